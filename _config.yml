@@ -23,6 +23,7 @@ sphinx:
   config:
     language: en
     smartquotes_action: qe  # or an option's two hyphens would become a dash
+    default_role: literal  # a `name` in a docstring is code
     autodoc_typehints: none
     napoleon_use_ivar: true
     # Docstrings give names without types, so Sphinx must not try to link either to a class.

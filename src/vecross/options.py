@@ -90,17 +90,18 @@ def takes(*sets: type[Options]) -> Callable[[Function], Function]:
 
     def spell_out(function: Function) -> Function:
         from inspect import Parameter, cleandoc, signature
-        from textwrap import fill
+        from textwrap import fill, indent
 
         *parameters, _ = signature(function).parameters.values()
         entries = []
         for options in sets:
             for name, declared in options.declared().items():
                 parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=declared.default))
-                entries += [
-                    name,
-                    fill(declared.help, 92, initial_indent="    ", subsequent_indent="    "),
-                ]
+                text = declared.help
+                if isinstance(declared.takes, tuple):
+                    *words, last = (f'"{word}"' for word in declared.takes)
+                    text += f" Give {', '.join(words)} or {last}."
+                entries += [name, indent(fill(text, 88), "    ")]
         vars(function)["__signature__"] = signature(function).replace(parameters=parameters)
         function.__doc__ = cleandoc(function.__doc__ or "").replace("{options}", "\n".join(entries))
         return function
@@ -111,7 +112,7 @@ def takes(*sets: type[Options]) -> Callable[[Function], Function]:
 class CurveOptions(Options):
     """The shape of the curve."""
 
-    cuts: Any = option(None, TIMES, "Where a piecewise curve steps, or a ramp bends.")
+    cuts: Any = option(None, TIMES, "The times at which a piecewise curve steps, or a ramp bends.")
     plateau: bool = option(False, SWITCH, "Hold a ramp level after its last change point.")
     candidates: Any = option(None, TIMES, "For a ramp with no cuts, the change points to try.")
 
@@ -119,12 +120,20 @@ class CurveOptions(Options):
 class CoxOptions(Options):
     """The Cox model."""
 
-    covariates: Names = option((), COLUMNS, "Columns to adjust for. Words are categories.")
-    strata: Names = option((), COLUMNS, "Each combination of these has its own baseline hazard.")
-    open_label: bool = option(False, SWITCH, "Start a new baseline hazard at unblinding.")
-    ties: str = option(UnstatedWord("efron"), ("efron", "breslow"), "Efron's ties, or Breslow's.")
+    covariates: Names = option(
+        (), COLUMNS, "The columns to adjust for. A column of words is categorical."
+    )
+    strata: Names = option(
+        (), COLUMNS, "Each combination of these columns' values has its own baseline hazard."
+    )
+    open_label: bool = option(
+        False, SWITCH, "Start a new baseline hazard at each participant's unblinding."
+    )
+    ties: str = option(UnstatedWord("efron"), ("efron", "breslow"), "The method for tied cases.")
     robust: bool = option(False, SWITCH, "Use the sandwich variance, by participant.")
-    cluster: str | None = option(None, COLUMN, "Use the sandwich variance, with these clusters.")
+    cluster: str | None = option(
+        None, COLUMN, "Use the sandwich variance, with the clusters in this column."
+    )
     paper_conventions: bool = option(False, SWITCH, "Test and draw the P-spline as the paper does.")
     level: float = option(0.95, "LEVEL", "The confidence level of every interval and band.")
 
@@ -138,30 +147,61 @@ class FitOptions(CoxOptions):
     recurrent: bool = option(False, SWITCH, "People may be cases more than once.", "recurrent")
     weights: str | None = option(None, COLUMN, "Weight each row by this column.", "weights")
     weight_for: Names = option(
-        (), "CHOICE,...", "Make weights for entry, unblinding, uptake or dropout.", "weights"
+        (),
+        "CHOICE,...",
+        "Make stabilised weights for any of entry, unblinding, uptake and dropout.",
+        "weights",
     )
-    weight_by: Names = option((), COLUMNS, "The columns that explain those choices.", "weights")
+    weight_by: Names = option(
+        (), COLUMNS, "The columns, fixed at entry, on which stabilised weights depend.", "weights"
+    )
     unblinding_kind: str | None = option(
-        None, COLUMN, "Give each way of being unblinded its own model of weights.", "weights"
+        None,
+        COLUMN,
+        "The column that says how each person was unblinded. Each way has its own weights.",
+        "weights",
     )
-    dropped: str | None = option(None, COLUMN, "The flag of those who dropped out.", "weights")
-    by: str | None = option(None, COLUMN, "Fit a curve and a baseline for each subgroup.", "groups")
-    product: str | None = option(None, COLUMN, "Fit a curve for each vaccine.", "groups")
-    booster: str | None = option(None, COLUMN, "Start a second curve at these times.", "booster")
+    dropped: str | None = option(
+        None, COLUMN, "The column that flags those who dropped out.", "weights"
+    )
+    by: str | None = option(
+        None,
+        COLUMN,
+        "Fit a curve and a baseline hazard for each subgroup in this column.",
+        "groups",
+    )
+    product: str | None = option(
+        None, COLUMN, "Fit a curve for each vaccine in this column.", "groups"
+    )
+    booster: str | None = option(
+        None,
+        COLUMN,
+        "The column of booster times. A second curve starts at the booster.",
+        "booster",
+    )
     booster_lag: float | None = option(
-        None, TIME, "The booster's own lag (default: lag).", "booster"
+        None, TIME, "The lag after a booster. By default it is the trial's lag.", "booster"
     )
     booster_gap: float | None = option(
-        None, TIME, "Give the effect of a booster this long after the first dose.", "booster"
+        None,
+        TIME,
+        "Give the effect of a booster that comes this long after the first dose. The default is "
+        "the median gap.",
+        "booster",
     )
-    relative: bool = option(False, SWITCH, "Estimate the waning alone, with no level.", "relative")
+    relative: bool = option(
+        False,
+        SWITCH,
+        "Estimate only how the hazard ratio changes over time, and not efficacy itself.",
+        "relative",
+    )
     frailty: float | str | None = option(
         None, "VARIANCE", "The variance of a gamma frailty, or 'estimate'.", "frailty"
     )
     limits: str = option(
         "wald",
         ("wald", "profile"),
-        "Profile likelihood limits allow an efficacy of 100%.",
+        "The kind of confidence limits. Only profile likelihood limits allow an efficacy of 100%.",
         "profile",
     )
 
@@ -179,10 +219,12 @@ class ResultOptions(Options):
     """The results."""
 
     look: Any = option(None, "WHEN", "Stop at this calendar time or date, as an interim look.")
-    look_cases: int | None = option(None, "N", "Or stop when this many cases have been counted.")
+    look_cases: int | None = option(
+        None, "N", "Stop when this many cases have been counted, as an interim look."
+    )
     at: Any = option(None, TIMES, "The times since vaccination at which to give efficacy.")
     periods: Any = option(None, TIMES, "Give efficacy in the periods that end at these times.")
-    threshold: float | None = option(None, "VE", "Say when efficacy falls below this.")
+    threshold: float | None = option(None, "VE", "Say when efficacy falls below this value.")
     strain: str | None = option(
         None, COLUMN, "Fit a curve for each strain in this column.", "strains"
     )

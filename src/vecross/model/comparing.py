@@ -35,7 +35,7 @@ def compare_models(
     models
         The shapes to try. By default that is all of them, the piecewise one only with `cuts`.
     cuts, plateau, candidates, **options
-        As for `fit`. Each goes to the shapes that can use it.
+        As for `fit`, for the shapes that can use it.
 
     Returns
     -------
@@ -47,7 +47,8 @@ def compare_models(
     Examples
     --------
     >>> import vecross
-    >>> ranking = vecross.compare_models(vecross.example("waning"), ["constant", "loglinear"])
+    >>> trial = vecross.example("waning")
+    >>> ranking = vecross.compare_models(trial, ["constant", "loglinear"])
     >>> list(ranking.index)
     ['loglinear', 'constant']
     """

@@ -189,7 +189,8 @@ def side_by_side(cells: pd.DataFrame, rows: list[str], columns: str = "statistic
     --------
     >>> from vecross.paper import side_by_side, stored
     >>> cells = stored().results.query(
-    ...     "table == 2 and ve == 'waning' and model == 'loglinear' and estimand == 'trend'"
+    ...     "table == 2 and ve == 'waning' "
+    ...     "and model == 'loglinear' and estimand == 'trend'"
     ... )
     >>> side_by_side(cells, ["design"])["Coverage"].round(3)
         Ours      ±  Paper

@@ -118,12 +118,14 @@ def compare_designs(
     Examples
     --------
     >>> from vecross import compare_designs
+    >>> efficacy = {"ve": 0.85, "trend": 1}
     >>> plan = {
-    ...     "trial": {"n": 1000, "efficacy": {"ve": 0.85, "trend": 1}, "hazard": 0.1},
+    ...     "trial": {"n": 1000, "efficacy": efficacy, "hazard": 0.1},
     ...     "designs": {"Parallel": {}, "Crossover": {"crossover_time": 1}},
     ... }
     >>> results = compare_designs(plan, replicates=20).results
-    >>> results.query("measure == 'power_waning'")[["design", "value"]].to_numpy().tolist()
+    >>> power = results[results["measure"] == "power_waning"]
+    >>> power[["design", "value"]].to_numpy().tolist()
     [['Parallel', 0.9], ['Crossover', 0.95]]
     """
     checked = read_plan(plan, replicates)

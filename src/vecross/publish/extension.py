@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from docutils import nodes
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from sphinx.application import Sphinx
@@ -36,6 +37,8 @@ TABLE_PROMPTS = {"code_prompt_show": "Show the table", "code_prompt_hide": "Hide
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _read)
+    app.connect("object-description-transform", _keep_straight_quotes)
+    app.connect("doctree-read", _colons_after_parameters)
     app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True}
 
@@ -147,6 +150,19 @@ def _figure(image: NotebookNode, caption: NotebookNode, path: Path, root: Path) 
         f":name: figure-{path.stem}\n:alt: '{alt}'\n:width: {details['width']}px\n\n"
         f"{caption.data['text/markdown']}\n```"
     )
+
+
+def _keep_straight_quotes(app: Sphinx, domain: str, kind: str, docstring: nodes.Element) -> None:
+    """A quoted word in a docstring is a Python string, which a reader may copy."""
+    docstring["support_smartquotes"] = False
+
+
+def _colons_after_parameters(app: Sphinx, tree: nodes.document) -> None:
+    """Sphinx follows a parameter with two hyphens, and our settings do not make them a dash."""
+    for field in tree.findall(nodes.field_body):
+        for text in list(field.findall(nodes.Text)):
+            if text == " -- ":
+                text.parent.replace(text, nodes.Text(": "))
 
 
 def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:

@@ -12,22 +12,32 @@ class ReadOptions(Options):
     codes: Any = option(
         None, "CODE=MEANING,...", "The file's codes for vaccine, placebo, case, censored and never."
     )
-    date_order: str | None = option(None, ("dmy", "mdy", "ymd"), "How to read 01/02/2021.")
+    date_order: str | None = option(
+        None, ("dmy", "mdy", "ymd"), "The order of day, month and year in dates such as 01/02/2021."
+    )
     encoding: str | None = option(None, "ENCODING", "The text encoding, if it is not UTF-8.")
-    decimal: str | None = option(None, (".", ","), "The decimal mark, if the file leaves it open.")
+    decimal: str | None = option(
+        None, (".", ","), "The decimal mark, if the file's numbers do not show it."
+    )
     sheet: str | int | None = option(None, "SHEET", "A sheet's or dataset's name, or its number.")
     parameter: str | None = option(None, "PARAMCD", "The endpoint, if the file holds several.")
     lag: float = option(0, TIME, "Start counting this long after entry or a crossover dose.")
     blackout: float = option(0, TIME, "Count nobody for this long from their crossover visit.")
     count_entry_day: bool | None = option(
-        None, "YES/NO", "Whether the day of entry is time at risk. By default it is in ADaM only."
+        None,
+        "YES/NO",
+        "Whether the day of entry is time at risk. By default, it is so only in an ADaM file.",
     )
     decliners: str = option(
-        "keep", ("keep", "censor"), "Keep or censor unvaccinated time after a crossover visit."
+        "keep",
+        ("keep", "censor"),
+        "What to do with the unvaccinated time that follows a person's crossover visit.",
     )
     unit: str | None = option(None, "UNIT", "What to call the unit of time. Nothing is converted.")
     subjects: Any = option(None, "FILE", "A second table, such as ADSL, to join by id.")
-    population: Names = option((), COLUMNS, "Analyse only those with a yes in these flags.")
+    population: Names = option(
+        (), COLUMNS, "Analyse only those who have a yes in each of these columns."
+    )
     categorical: Names = option((), COLUMNS, "Columns whose numbers are codes for categories.")
     parallel: bool = option(
         False, SWITCH, "The vaccine arm is dosed at entry, and the placebo arm never."

@@ -151,7 +151,8 @@ def analyse(
     --------
     >>> import vecross
     >>> from vecross.findings import analyse
-    >>> findings = analyse(vecross.example("toy"), reading={}, model="constant", options={})
+    >>> trial = vecross.example("toy")
+    >>> findings = analyse(trial, reading={}, model="constant", options={})
     >>> findings.fit.n_events, len(findings.warnings)
     (3, 1)
     """

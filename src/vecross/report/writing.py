@@ -46,7 +46,8 @@ def write_report(
     Parameters
     ----------
     trial
-        A path, a table, or the result of `read_trial`, to which no reading option can then apply.
+        A path, a table, or the result of `read_trial`. The options for reading a file apply only
+        to a path or a table.
     out
         The HTML file to write.
     model
@@ -65,8 +66,9 @@ def write_report(
     Examples
     --------
     >>> import tempfile, vecross
+    >>> trial = vecross.example("toy")
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     findings = vecross.write_report(vecross.example("toy"), f"{folder}/report.html")
+    ...     findings = vecross.write_report(trial, f"{folder}/report.html")
     >>> findings.fit.n_events
     3
     """

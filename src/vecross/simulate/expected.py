@@ -173,7 +173,8 @@ def expected_fit(
     Examples
     --------
     >>> from vecross import Design, Efficacy, expected_fit
-    >>> design = Design(n=3000, efficacy=Efficacy(0.85, trend=1), hazard=0.1, crossover_time=1)
+    >>> waning = Efficacy(0.85, trend=1)
+    >>> design = Design(n=3000, efficacy=waning, hazard=0.1, crossover_time=1)
     >>> expected_fit(design, at=[1]).round(2)
                estimate    se
     intercept      -1.9  0.22

@@ -134,7 +134,8 @@ def simulate_trial(
     Examples
     --------
     >>> from vecross import Design, Efficacy, simulate_trial
-    >>> design = Design(n=2000, efficacy=Efficacy(0.8), hazard=0.1, crossover_time=1)
+    >>> steady = Efficacy(0.8)
+    >>> design = Design(n=2000, efficacy=steady, hazard=0.1, crossover_time=1)
     >>> trial = simulate_trial(design, seed=1)
     >>> list(trial.columns)
     ['id', 'arm', 'entry', 'vaccinated', 'eventtime', 'status', 'crossover']

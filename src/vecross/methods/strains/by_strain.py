@@ -150,11 +150,15 @@ def fit_strains(
     >>> import vecross
     >>> design = vecross.Design(
     ...     n=20_000, hazard=0.05, efficacy=vecross.Efficacy(0.9),
-    ...     strain_time=1, strain_duration=2, strain_efficacy=vecross.Efficacy(0.5),
+    ...     strain_time=1, strain_duration=2,
+    ...     strain_efficacy=vecross.Efficacy(0.5),
     ... )
-    >>> strains = vecross.fit_strains(vecross.simulate_trial(design, 1), "strain", "constant")
-    >>> {name: round(fit.curve(0)["ve"].item(), 1) for name, fit in strains.fits.items()}
-    {'new': 0.5, 'original': 0.9}
+    >>> trial = vecross.simulate_trial(design, seed=1)
+    >>> strains = vecross.fit_strains(trial, "strain", "constant")
+    >>> for name, fit in strains.fits.items():
+    ...     print(name, round(fit.curve(0)["ve"].item(), 1))
+    new 0.5
+    original 0.9
     """
     trial, curve = as_trial(trial), CurveOptions(cuts=cuts, plateau=plateau, candidates=candidates)
     cases = trial.risk.event
