@@ -161,8 +161,8 @@ def _colons_after_parameters(app: Sphinx, tree: nodes.document) -> None:
     """Sphinx follows a parameter with two hyphens, and our settings do not make them a dash."""
     for field in tree.findall(nodes.field_body):
         for text in list(field.findall(nodes.Text)):
-            if text == " -- ":
-                text.parent.replace(text, nodes.Text(": "))
+            if text.startswith(" -- "):
+                text.parent.replace(text, nodes.Text(":" + text.removeprefix(" --")))
 
 
 def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:

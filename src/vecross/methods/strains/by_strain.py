@@ -139,11 +139,16 @@ def fit_strains(
     Returns
     -------
     strains
-        `cases` has the number of typed cases of each strain, and `fits` has its `Fit`. A strain
-        with no vaccinated case gets profile limits. A strain whose waning can be estimated, but not
-        its level, has a fit in `relative` instead. `test` asks whether the curves are the same or,
-        if any has no level, whether they wane alike. `typed` has the `cases`, those `typed` and
-        their `share` by vaccination, if any are untyped. `warnings` says why a fit is missing.
+        A result with these attributes.
+
+        - `cases`: the number of typed cases of each strain.
+        - `fits`: each strain's `Fit`. A strain with no vaccinated case gets profile limits.
+        - `relative`: the fit of any strain whose waning can be estimated, but not its efficacy.
+        - `test`: the test that the curves are the same. If any strain is in `relative`, it is the
+          test that they wane alike.
+        - `typed`: if some cases are untyped, a table of the `cases`, those `typed` and their
+          `share`, among the vaccinated and the unvaccinated.
+        - `warnings`: the reason for any missing fit.
 
     Examples
     --------
