@@ -196,7 +196,8 @@ def bias_table(
     for time, rows in scores.groupby("time"):
         rows = rows.droplevel("time")
         pairs = [f"{bias:+z.1f} ({mcse:.1f})" for bias, mcse in rows[["bias", "mcse"]].to_numpy()]
-        cells = pd.Series(pairs, rows.index).str.replace("-", "−").where(rows["bias"].notna())
+        cells = pd.Series(pairs, rows.index).where(rows["bias"].notna())
+        cells = cells.str.replace("-", "−").str.replace("+0.0", "0.0", regex=False)
         heading = f"At {duration(time)}" if time else "At first"
         columns["Bias, in points", heading] = cells
 
@@ -266,7 +267,9 @@ def against_truth(
         ax.set_ylim(_span(truth(times), list(fits.values())))
         # The labels are whole percentages, so the ticks must not fall on 2.5%.
         ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    fig.legend(loc="outside upper center", ncols=2)
+    names = [*fits, label]
+    fits_in_one_row = sum(len(name) + 8 for name in names) < 70
+    fig.legend(loc="outside upper center", ncols=len(names) if fits_in_one_row else 2)
 
     ends = {label: truth(times[[0, -1]])}
     for name, fit in fits.items():

@@ -7,7 +7,7 @@ from vecross.cox.newton import Outcome
 from vecross.cox.risk_sets import RiskSets
 from vecross.errors import FitError, InfiniteEstimate
 
-TRY_RELATIVE = ". For its change alone, set relative (--relative)"
+TRY_RELATIVE = ". To estimate only the waning, set relative=True (--relative)"
 NO_CONTROLS = (
     "nobody unvaccinated was at risk when a case occurred. Cases after crossover estimate the "
     f"change in efficacy, but by themselves not its level{TRY_RELATIVE}"

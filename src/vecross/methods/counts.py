@@ -77,7 +77,9 @@ class Counts(Method):
         # The data end where the last period does, and not at its middle.
         _, stop, _, dose = analysis.trial.risk
         informative = analysis.cox.sets.reach > 0
-        return replace(fit, longest=float((stop - dose)[analysis.rows.source][informative].max()))
+        longest = float((stop - dose)[analysis.rows.source][informative].max())
+        further = {**fit._further, "likelihood": "conditional likelihood"}
+        return replace(fit, longest=longest, _further=further)
 
     def describe(self) -> Iterator[str]:
         yield "Poisson counts by period"

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PIXELS_PER_INCH = 100  # on the page; the file has twice as many, for dense screens
+_WORD = re.compile(r"(?!inf%?$)[^\W\d]{2}")
 
 
 def png(fig: "Figure") -> tuple[str, int]:
@@ -54,7 +55,7 @@ def _format(value: Any, own: str | None, default: str) -> str:
 
 def table(cells: pd.DataFrame, caption: str) -> str:
     # Columns of words wrap and align left; columns of numbers do neither.
-    wordy = [any(re.match(r"[^\W\d]{2}", str(v)) for v in column) for _, column in cells.items()]
+    wordy = [any(_WORD.match(str(cell)) for cell in column) for _, column in cells.items()]
     sides = ["left" if words else "right" for words in wordy]
     head = ""
     for level in range(cells.columns.nlevels):

@@ -47,11 +47,15 @@ def main_terms(fit: "Fit") -> pd.DataFrame:
 
 def covariates_table(fit: "Fit") -> pd.DataFrame:
     rows = [
-        (name, f"{ratio:.4g}", f"{lower:.4g} to {upper:.4g}", words.p_value(p))
+        (name, words.significant(ratio), _limits(lower, upper), words.p_value(p))
         for name, ratio, lower, upper, p in fit.hazard_ratios.itertuples()
     ]
     interval = f"{words.confidence(fit.level)} interval"
     return pd.DataFrame(rows, columns=["covariate", "hazard ratio", interval, "Wald test"])
+
+
+def _limits(lower: float, upper: float) -> str:
+    return f"{words.significant(lower)} to {words.significant(upper)}"
 
 
 def regression(fit: "Fit") -> str:
@@ -70,7 +74,7 @@ def summarize(fit: "Fit", at: Times | None) -> Summary:
         title += f", in group '{fit._label}'"
     counts = f"{size(fit)}; {fit._analysis.describe()}"
     rows = [
-        (name, f"{estimate:.5g}", f"{se:.4g}", f"{lower:.4g} to {upper:.4g}")
+        (name, words.significant(estimate, 5), words.significant(se), _limits(lower, upper))
         for name, estimate, se, lower, upper in main_terms(fit).itertuples()
     ]
     interval = f"{words.confidence(fit.level)} interval"

@@ -62,6 +62,11 @@ def percent(value: float) -> str:
     return f"{value:.1%}" if value > -100 else "< -10,000%"
 
 
+def significant(value: float, digits: int = 4) -> str:
+    """A number that keeps its final zeros, so that -2.260 does not look rougher than -1.681."""
+    return f"{value:#.{digits}g}".removesuffix(".")
+
+
 def p_value(p: float) -> str:
     if math.isnan(p):
         return "no test"

@@ -123,7 +123,7 @@ def _parts(table: Table, given: ReadOptions) -> dict[str, str]:
     if "vaccinated" not in parts and not given.parallel:
         raise InputError(
             "The counts layout needs a column 'vaccinated', with the time of each group's dose and "
-            "empty for never. If nobody crossed over, set parallel (--parallel)."
+            "empty for never. If nobody crossed over, set parallel=True (--parallel)."
         )
     return parts
 

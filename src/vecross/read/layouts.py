@@ -191,6 +191,6 @@ def _explain(miss: Miss, table: Table) -> str:
     if miss.missing in (["vaccinated"], ["vacc_time"]):
         message += (
             " If it is in another file, such as ADSL, give subjects (--subjects). If nobody "
-            "crossed over, set parallel (--parallel)."
+            "crossed over, set parallel=True (--parallel)."
         )
     return message

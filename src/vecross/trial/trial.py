@@ -19,7 +19,8 @@ from vecross.trial.followup import Counted, Fate, FollowUp, Omitted, Pause, Rule
 
 RECURRENT = (
     "participant(s) stay at risk after a case, so the analysis is one of recurrent events. If "
-    "that is meant, set recurrent (--recurrent). For time to first case, remove the later rows."
+    "that is meant, set recurrent=True (--recurrent). For time to first case, remove the later "
+    "rows."
 )
 
 
