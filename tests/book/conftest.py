@@ -8,6 +8,7 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from filelock import FileLock
 from playwright.sync_api import sync_playwright
 
 from vecross.publish.build import build
@@ -16,7 +17,13 @@ from vecross.publish.build import build
 @pytest.fixture(scope="session")
 def built_book(tmp_path_factory):
     """The book's folder. It is built from the stored outputs, which nbval checks."""
-    return build(tmp_path_factory.mktemp("site") / "book", execute=False).parent
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:  # The workers of one run share one build.
+        folder = folder.parent
+    with FileLock(folder / "book.lock"):
+        if not (folder / "book/index.html").exists():
+            build(folder / "book", execute=False)
+    return folder / "book"
 
 
 @pytest.fixture(scope="session")

@@ -71,20 +71,33 @@ REVERSED = {
     "example_trials": "comes after the one-year look in both trials",
     "r_and_sas": "Not all the numbers agree to 9 decimal places",
 }
+# The five notebooks of the paper itself run on the library's core alone.
+COMMISSIONED = ("two_periods", "log_linear", "ten_volunteers", "main_study", "example_trials")
+OUTSIDE_THE_CORE = ("vecross.methods", "vecross.planning", "vecross.report", "vecross.publish")
 
 
 def run(name, values, folder):
-    out = folder / "out.ipynb"
+    """The executed chapter, and the names of the modules that it loaded."""
+    notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("import sys; print(*sys.modules)"))
+    nbformat.write(notebook, path := folder / f"{name}.ipynb")
     papermill.execute_notebook(
-        NOTEBOOKS / f"{name}.ipynb", out, values, kernel_manager_class=OwnKernel, progress_bar=False
+        path, folder / "out.ipynb", values, kernel_manager_class=OwnKernel, progress_bar=False
     )
-    return nbformat.read(out, 4)
+    executed = nbformat.read(folder / "out.ipynb", 4)
+    printed = executed.cells.pop().outputs
+    return executed, "".join(output.text for output in printed).split()
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")))
 def test_a_chapter_runs_and_flags_what_no_longer_holds(name, tmp_path):
     values, notice = CONTRARY[name]
-    notebook = run(name, values, tmp_path)
+    notebook, loaded = run(name, values, tmp_path)
+    assert "vecross.book" in loaded
+    if name in COMMISSIONED:
+        assert [module for module in loaded if module.startswith(OUTSIDE_THE_CORE)] == []
+    if name == "two_periods":  # A reader in a browser would have to wait for SciPy.
+        assert "scipy" not in loaded
     if notice is None:  # the sentences follow the numbers
         assert failed_claims(notebook) == []
     else:
