@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import vecross
-from vecross.publish import slides
+from vecross.publish import offline, slides
 from vecross.resources import DATA, ROOT
 
 SOURCE = (ROOT / "book/workshop/slides.md").read_text(encoding="utf-8").replace("−", "-")
@@ -73,6 +73,49 @@ def test_each_exercise_is_followed_by_its_answer(deck):
     assert all(titles[at + 1] == titles[at].replace("Exercise", "Answer") for at in exercises)
 
 
+def test_each_answer_has_the_numbers_of_the_chapters_solution(deck):
+    page = re.sub(r"<img[^>]*>", "", deck.read_text(encoding="utf-8")).replace("−", "-")
+    answers = re.findall(r'(?s)class="answer">(.*?)<aside.*?solution</h4>(.*?)</aside>', page)
+    assert len(answers) >= 2
+    for shown, solution in answers:
+        numbers = set(re.findall("<strong>(.*?)</strong>", shown))
+        assert numbers and numbers <= set(re.findall(r"-?\d+(?:\.\d+)?%?", solution)), shown
+
+
+def test_the_plans_cover_their_decks_and_time_the_notes():
+    page = (ROOT / "book/instructors.md").read_text(encoding="utf-8")
+    for plan, heading in zip(slides.PLANS, ("Ninety minutes", "Half a day"), strict=True):
+        table = page.split(f"## {heading}")[1].split("\n## ")[0]
+        notes = slides.deck_and_notes(ROOT, plan)[1].split("<h3>")[1:]
+        covered = []
+        for start, first, last, activity in re.findall(r"(\d:\d\d) \| (\d+)–?(\d*) \|(.*)", table):
+            numbers = range(int(first), int(last or first) + 1)
+            covered += numbers
+            assert f"runs from {start} to" in notes[numbers[0] - 1]
+            for title in re.findall(r"\*(.+?)\*", activity):
+                assert any(f": {title}</h3>" in notes[number - 1] for number in numbers), title
+        assert covered == list(range(1, len(notes) + 1))
+
+
+def test_each_group_is_sent_to_a_section_that_exists():
+    readings = re.findall(r"\{chapter (\w+)\} \| (.*) \|", slide("Six things"))
+    assert len(readings) == 6
+    for chapter, headings in readings:
+        notebook = (ROOT / f"notebooks/{chapter}.ipynb").read_text(encoding="utf-8")
+        for heading in headings.split("; "):
+            assert f"## {heading}\\n" in notebook, (chapter, heading)
+
+
+def test_the_early_crossover_is_that_of_the_explorer(browser):
+    with browser.new_page() as tab:
+        tab.set_content(offline.explorers(ROOT))
+        for label, time in (("one year", "1"), ("three months", "0.25")):
+            tab.locator("input[name=tau]").fill(time)
+            se = tab.locator("[data-result=crossover-intercept]").inner_text()
+            power = tab.locator("[data-result=crossover-power]").inner_text()
+            assert f"| At {label} | {se} | {power} |" in slide("An early crossover")
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [
@@ -95,14 +138,15 @@ def test_what_is_missing_is_named(tmp_path, source, message):
 def test_the_worked_counts_are_right():
     vaccine, placebo = rows("Four counts")
     result, worked = vecross.two_periods(vaccine=vaccine, placebo=placebo), slide("Rebuilding")
-    assert f"efficacy of {result.ve1.estimate:.0%}" in worked
-    assert f"stand for {result.counterfactual.estimate:.0f}" in worked
+    assert f"**{result.ve1.estimate:.0%}**" in worked
+    assert f"**{result.counterfactual.estimate:.0f}**" in worked
     assert f"**{result.ve2.estimate:.0%}**" in worked
     assert [row[:2] for row in rows("A third period")] == [vaccine, placebo]
     pairs = list(zip(*rows("A third period"), strict=True))
     product = r" \times ".join(rf"\frac{{{v}}}{{{p}}}" for v, p in pairs)
     ratio = (1 - result.ve2.estimate) * pairs[2][0] / pairs[2][1]
     assert f"{product} = {ratio:g}$" in slide("Each period builds")
+    assert f"**{1 - ratio:.0%}**" in slide("Each period builds")
 
 
 def test_the_powers_are_right():
@@ -141,11 +185,13 @@ def test_tyvoids_estimates_follow_from_its_counts():
     assert [row[:3] for row in rows("TyVOID: efficacy fell")] == ours
     notebook = (ROOT / "book/workshop/first_fit.ipynb").read_text(encoding="utf-8")
     for cases, years in ((v1, t1), (p1, u1), (v2, t2), (p2, u2)):
-        assert f"{cases} in {years:,}" in notebook and f"{cases}, {years}," in notebook
+        assert f"| {cases} | {years} |" in notebook and f"{cases}, {years}," in notebook
 
 
 def test_the_risk_set_is_that_of_the_ten_volunteers():
     toy = vecross.example("toy")
+    entry, visit, resumed, end = toy.loc[0, ["entry", "Xstart", "Xend", "eventtime"]]
+    assert rows("From a record") == [[entry, visit], [resumed, end, resumed]]
     in_blackout = (toy["Xstart"] < 80) & (toy["Xend"] >= 80)
     at_risk = toy[(toy["entry"] < 80) & (toy["eventtime"] >= 80) & ~in_blackout]
     vaccinated = (at_risk["arm"] == 1) | (at_risk["Xend"] < 80)

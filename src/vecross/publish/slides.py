@@ -7,14 +7,17 @@ fields, in which WHICH is a number, or words from the figure's description or th
     Plan: short or long     keeps the slide to one plan
     Figure: CHAPTER WHICH   adds a figure
     Exercise: CHAPTER WHICH gives the title and adds the question
-    Answer: CHAPTER WHICH   does the same for the solution, without its code
+    Answer: CHAPTER WHICH   gives the title, and adds the solution to the notes, without its code
+
+An answer's slide has a short text of its own. A test looks for its bold numbers in the solution.
+The notes take their times from the two plans in `instructors.md`.
 """
 
 import base64
 import html
 import io
 import re
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -38,6 +41,7 @@ PLANS = {"short": "90_minutes", "long": "half_day"}
 TITLE = "Vaccine durability after placebo crossover"
 _FIELD = re.compile(r"^(Plan|Figure|Exercise|Answer): (.*)$", re.MULTILINE)
 _MATHEMATICS = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
+_PLAN_ROW = re.compile(r"^\| (\d:\d\d) \| *(\d*)", re.MULTILINE)
 _POINTS = 20  # Formulas are drawn at this size, and then scaled with the text.
 _WIDE = 1.75  # A figure of this shape or wider goes above the text, and not beside it.
 Item = TypeVar("Item")
@@ -49,6 +53,7 @@ def _formula(tex: str, displayed: bool) -> str:
     drawn = tex.replace(r"\tfrac", r"\frac")
     if displayed:
         drawn = drawn.replace(r"\frac", r"\dfrac")
+    drawn += r"\hspace{0.1}"  # The image would otherwise cut off a last letter that leans.
     font = FontProperties(size=_POINTS, math_fontfamily="stixsans")
     try:
         with matplotlib.rc_context({"svg.fonttype": "path", "savefig.transparent": True}):
@@ -142,7 +147,7 @@ def _exercise(root: Path, name: str, kind: str) -> tuple[str, str]:
     runs = [list(run) for _, run in groupby(_cells(root, chapter), role)]
     exercises = [
         (heading[1], (heading[1], run, following))
-        for run, following in zip(runs, runs[1:], strict=False)
+        for run, following in pairwise(runs)
         if role(following[0]) == "solution" and (heading := EXERCISE_HEADING.match(run[0].source))
     ]
     number, (title, question, solution) = _choose(exercises, which, "exercise", chapter)
@@ -166,21 +171,35 @@ def _slides(root: Path, plan: str) -> list[tuple[str, str, str, str]]:
             continue
         shown, _, notes = _FIELD.sub("", source).partition("\nNotes:")
         heading, _, body = _html(shown).rpartition("</h1>")
-        title, style, figure = heading.removeprefix("<h1>"), "plain", ""
-        for kind in fields.keys() & {"Exercise", "Answer"}:
-            title, taken = _exercise(root, fields[kind], kind)
-            style, body = kind.lower(), body + taken
+        title, style, figure, notes = heading.removeprefix("<h1>"), "plain", "", _html(notes)
+        if "Exercise" in fields:
+            title, question = _exercise(root, fields["Exercise"], "Exercise")
+            style, body = "exercise", body + question
+        if "Answer" in fields:
+            title, solution = _exercise(root, fields["Answer"], "Answer")
+            style, notes = "answer", f"{notes}<h4>The chapter's solution</h4>{solution}"
         if "Figure" in fields:
             figure, is_wide = _figure(root, fields["Figure"])
             style = "wide" if is_wide else "beside"
-        slides.append((style, title, f"{figure}<div>{body}</div>", _html(notes)))
+        slides.append((style, title, f"{figure}<div>{body}</div>", notes))
     return slides
+
+
+def _timetable(root: Path, plan: str) -> dict[int, str]:
+    """The times of each activity in a plan, by the number of its first slide."""
+    page = (root / "book" / "instructors.md").read_text(encoding="utf-8")
+    tables = [rows for section in page.split("\n## ") if (rows := _PLAN_ROW.findall(section))]
+    rows = dict(zip(PLANS, tables, strict=True))[plan]
+    return {int(first): f"{start} to {end}" for (start, first), (end, _) in pairwise(rows)}
 
 
 def deck_and_notes(root: Path, plan: str) -> tuple[str, str]:
     """One plan's slides, and a page of its speaker's notes to print."""
     folder, deck, notes = root / "book" / "workshop", [], []
-    for number, (style, title, content, note) in enumerate(_slides(root, plan), start=1):
+    slides, times = _slides(root, plan), _timetable(root, plan)
+    for number, (style, title, content, note) in enumerate(slides, start=1):
+        if number in times:
+            note = f"<p><b>This activity runs from {times[number]}.</b></p>{note}"
         content = f"<h1>{title}</h1>{content}<aside hidden>{note}</aside>"
         deck.append(f'<section class="{style}">{content}</section>')
         notes.append(f"<h3>{number}. {title}</h3>{note}")
