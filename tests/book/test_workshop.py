@@ -103,10 +103,43 @@ def test_the_data_are_the_papers(folder):
 def test_the_students_mystery_notebooks_run_and_tell_nothing(folder):
     paths = sorted(folder.glob("students/group_*/*.ipynb"))
     assert len(paths) == 4
-    assert len({tuple(cell.source for cell in cells(path)) for path in paths}) == 1
+    sources = [[cell.source for cell in cells(path)] for path in paths]
+    assert len({tuple(text for text in texts if "check(" not in text) for texts in sources}) == 1
     for path in paths:
         assert not re.search("seed|truth|Efficacy\\(|papermill", path.read_text(encoding="utf-8"))
     execute_file(paths[0])
+
+
+def verdicts(path, which, answers, capsys):
+    """The first word of what one of a notebook's checking cells says to each answer."""
+    cell = [cell.source for cell in cells(path) if "check(" in cell.source][which]
+    for mine in answers:
+        exec(cell.replace("mine = None", f"mine = {mine}"), {})
+    return [line.split()[0] for line in capsys.readouterr().out.splitlines()]
+
+
+def test_each_group_can_check_its_own_numbers(folder, capsys):
+    for group in folder.glob("students/group_*"):
+        cases = pd.read_csv(group / "trial.csv").query("status == 1 and crossover.notna()")
+        ratio = (cases["arm"] == 1).sum() / (cases["arm"] == 0).sum()
+        late = vecross.fit(group / "trial.csv", model="pspline").curve(1.75)["ve"].item()
+        for which, right in enumerate([ratio, late]):
+            answers = [f"{right:.2g}", 1.2 * right + 0.1 * right / abs(right)]
+            said = verdicts(group / "mystery_trial.ipynb", which, answers, capsys)
+            assert said == ["Right.", "Not"]
+
+
+def test_the_first_fit_tells_the_spline_from_the_line_as_its_slide_says(folder, capsys):
+    path = folder / "students/first_fit/first_fit.ipynb"
+    trial = vecross.read_trial(path.with_name("practice.csv"))
+    fits = {"Log-linear": vecross.fit(trial), "P-spline": vecross.fit(trial, model="pspline")}
+    answers = [fit.curve(1)["ve"].item() for fit in fits.values()]
+    assert verdicts(path, 0, answers, capsys) == ["Not", "Right."]
+    slides = prose(ROOT / "book/workshop/slides.md")
+    for (name, fit), ve in zip(fits.items(), answers, strict=True):
+        assert f"| {name} | {ve:.0%} | {fit.aic - fits['P-spline'].aic:.0f} |" in slides
+    solved = prose(folder / "instructor/first_fit/first_fit.ipynb")
+    assert f"| The truth | {re.findall('The truth is (.*?%)', solved)[0]} |" in slides
 
 
 def test_the_answer_key_describes_each_groups_data(folder):
