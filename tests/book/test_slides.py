@@ -102,7 +102,7 @@ def test_each_group_is_sent_to_a_section_that_exists():
     assert len(readings) == 6
     for chapter, headings in readings:
         notebook = (ROOT / f"notebooks/{chapter}.ipynb").read_text(encoding="utf-8")
-        for heading in headings.split("; "):
+        for heading in re.split(r"; | \(in ", headings.rstrip(")")):
             assert f"## {heading}\\n" in notebook, (chapter, heading)
 
 

@@ -133,7 +133,7 @@ def test_the_first_fit_tells_the_spline_from_the_line_as_its_slide_says(folder, 
     path = folder / "students/first_fit/first_fit.ipynb"
     trial = vecross.read_trial(path.with_name("practice.csv"))
     fits = {"Log-linear": vecross.fit(trial), "P-spline": vecross.fit(trial, model="pspline")}
-    answers = [fit.curve(1)["ve"].item() for fit in fits.values()]
+    answers = [fit.curve(1.25)["ve"].item() for fit in fits.values()]
     assert verdicts(path, 0, answers, capsys) == ["Not", "Right."]
     slides = prose(ROOT / "book/workshop/slides.md")
     for (name, fit), ve in zip(fits.items(), answers, strict=True):
