@@ -47,7 +47,11 @@ def test_opening_lists_the_columns_and_their_codes_as_text(ask):
     opened = ask("open", clinic_export().assign(**{"<b>id": "<i>", "arm": 1}))
     codes = {column["name"]: column["codes"] for column in opened["columns"]}
     assert codes["Allocation"] == ["A", "B"] and codes["Date randomised"] == []
-    assert [column["known"]["arm"] for column in opened["columns"][-3:]] == [[], [], ["1"]]
+    assert [column["known"]["arm"] for column in opened["columns"][-3:]] == [
+        {},
+        {},
+        {"1": "vaccine"},
+    ]
     assert opened["found"] == {"arm": "arm"}
     assert "&lt;b&gt;id" in opened["preview"] and "<i>" not in opened["preview"]
 
@@ -72,6 +76,12 @@ def test_a_word_may_stand_for_never(ask):
     frame, codes = clinic_export().fillna("Declined"), [*CODES.items(), ("Declined", "never")]
     flow = ask("read")["reading"].partition("Who is counted")[2]
     assert flow and flow in ask("read", frame, codes=codes)["reading"]
+    assert "--codes CODE=never" in ask("read", frame)["error"]
+
+
+def test_only_the_unknown_words_among_times_need_a_meaning(ask):
+    frame = pd.DataFrame({"dose": ["01/02/2021", "not given", "never", "NA", "Inf", "12"], "n": 1})
+    assert [column["words"] for column in ask("open", frame)["columns"]] == [["not given"], []]
 
 
 def test_a_published_table_gives_a_report(ask):

@@ -130,7 +130,7 @@ def drop(tab, file):
 
 def test_the_form_gives_a_report_at_the_first_try_and_then_forgets_it(tab, site, tmp_path):
     frame = clinic_export()
-    frame.to_csv(tmp_path / "secret.csv", index=False)
+    frame.to_csv(tmp_path / "secret.csv", index=False, na_rep="not given")
     frame.to_excel(tmp_path / "secret.xlsx", index=False)
     vecross.example("toy").to_stata(tmp_path / "secret.dta")
     fit = vecross.fit(vecross.read_trial(frame, columns=COLUMNS, codes=CODES))
@@ -149,6 +149,8 @@ def test_the_form_gives_a_report_at_the_first_try_and_then_forgets_it(tab, site,
             tab.get_by_role("combobox", name=label, exact=True).select_option(COLUMNS[part])
         for code, meaning in CODES.items():
             tab.get_by_label(f"“{code}” means").select_option(meaning)
+        if name == "secret.csv":
+            tab.get_by_label("“not given” means").select_option("never")
         tab.get_by_role("button", name="Show how it is read").click()
         tab.get_by_role("button", name="Make the report").click()
         assert "entry = 'Date randomised'" in tab.locator("#reading").inner_text()

@@ -10,7 +10,7 @@ const PARTS = {
     ["status", "Case or not", "Whether follow-up ended in disease."],
     ["arm", "Randomised arm", "Optional, unless nobody crossed over."],
     ["id", "Participant", "Optional. It lets a message name the person."],
-    ["crossover", "Crossover visit", "Optional. A blackout or an open-label analysis uses it."],
+    ["crossover", "Crossover visit", "Give it if you can. Blackouts, decliners and open-label fits need it."],
     ["duration", "Length of follow-up", "Only if no column has the end of follow-up."],
   ],
   counts: [
@@ -23,7 +23,12 @@ const PARTS = {
     ["n", "People", "Only if no column has the person-time."],
   ],
 };
-const MEANINGS = { status: ["case", "censored"], arm: ["vaccine", "placebo"] };
+const MEANINGS = {
+  status: ["case", "censored"],
+  arm: ["vaccine", "placebo"],
+  vaccinated: ["never"],
+  crossover: ["never"],
+};
 
 const one = (selector) => document.querySelector(selector);
 const all = (selector) => [...document.querySelectorAll(selector)];
@@ -112,16 +117,20 @@ function field(label, control, help) {
     element("label", { htmlFor: control.id }, label), control, element("small", {}, help));
 }
 
-// Under the arm and the status, each value in the column gets a list of what it could mean.
+// Each value of the arm or the status gets a list of what it could mean. So does a word among times.
 function codeFields(part, name) {
   const column = opened.columns.find((each) => each.name === name);
-  return (column?.codes ?? []).map((code, place) => {
-    let unset = column.known[part].includes(code) ? "what it usually means" : "(choose one)";
-    if (one("#layout").value === "counts") unset = "(optional)";
-    const list = element("select", { id: `code-${part}-${place}` }, new Option(unset, ""),
-      ...MEANINGS[part].map((meaning) => new Option(meaning)));
+  if (!column) return [];
+  const known = column.known[part];
+  const optional = part === "arm" && one("#layout").value === "counts";
+  return (known ? column.codes : column.words).map((code, place) => {
+    const usual = known && Object.hasOwn(known, code);
+    let unset = usual ? `${known[code]}, as usual` : "(choose one)";
+    if (optional) unset = "(optional)";
+    const list = element("select", { id: `code-${part}-${place}`, required: !usual && !optional },
+      new Option(unset, ""), ...MEANINGS[part].map((meaning) => new Option(meaning)));
     list.dataset.code = code;
-    return field(`“${code}” means`, list, "");
+    return field(`“${code}” means`, list, known ? "" : "If it means anything else, correct the file.");
   });
 }
 
@@ -172,10 +181,21 @@ async function openFile(chosen) {
   one("#read").hidden = false;
 }
 
+// A column that holds a time or the outcome is no covariate, so it is not offered as one.
+function hideUsedColumns() {
+  const used = all("[data-part]").map((list) => list.value || opened.found[list.dataset.part]);
+  for (const box of all("#report .ticks input")) {
+    box.parentNode.hidden = used.includes(box.value) && !box.checked;
+  }
+}
+
 one("#do-read").onclick = async () => {
+  // The browser points at the first code that has no meaning yet.
+  if (!one("form").reportValidity()) return;
   const reply = await run("read", "Reading the file…", entries());
   if (!reply) return;
   one("#reading").innerHTML = reply.reading;
+  hideUsedColumns();
   one("#report").hidden = false;
   one("#do-read").scrollIntoView();
 };

@@ -5,6 +5,7 @@ The page's script sends each request to `respond`, as JSON. Files are in Pyodide
 
 import argparse
 import json
+import re
 import tempfile
 import warnings
 from html import escape
@@ -14,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from vecross.cli import flags
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.options import (
     COLUMNS,
     SWITCH,
@@ -27,13 +28,15 @@ from vecross.options import (
     flag,
 )
 from vecross.present import markup
+from vecross.read.cells import MISSING, NUMBER
+from vecross.read.dates import NEVER
 from vecross.read.formats.detect import Request, load
 from vecross.read.layouts import ARMS, DOSE, ID, NAMES, readings
 from vecross.read.loading import read_trial
 from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
-from vecross.read.table import Table
-from vecross.read.vocabulary import ARM, COUNTS, STATUS, usual_words, word
+from vecross.read.table import Table, key
+from vecross.read.vocabulary import ARM, COUNTS, STATUS, Pair, usual_words, word
 from vecross.report.writing import write_report
 
 OPTION_SETS = (ReadOptions, CurveOptions, CoxOptions, FitOptions, StrainOptions, ResultOptions)
@@ -97,18 +100,41 @@ def _open(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     for name, column in table.frame.items():
         values = [text for text in map(_text, column.drop_duplicates()[: MOST_CODES + 2]) if text]
         codes = sorted(values) if len(values) <= MOST_CODES else []
-        known = {
-            part: [code for code in codes if word(code) in usual_words(pair)]
-            for part, pair in (("arm", ARM), ("status", STATUS))
-        }
-        columns.append({"name": str(name), "codes": codes, "known": known})
+        columns.append(
+            {
+                "name": str(name),
+                "codes": codes,
+                "known": {"arm": _known(codes, ARM), "status": _known(codes, STATUS)},
+                "words": _words(column),
+            }
+        )
     first_rows = table.frame.head(5).astype(object).map(_text)
-    caption = f"The first of {len(table.frame):,} rows."
+    caption = f"The file has {counted(len(table.frame), 'row')}, and starts as follows."
     return {
         "columns": columns,
         "found": _found(table),
         "preview": markup.table(first_rows, caption),
     }
+
+
+def _known(codes: list[str], pair: Pair) -> dict[str, str]:
+    """The meanings of the codes that the reader knows without being told."""
+    usual = usual_words(pair)
+    return {
+        code: pair[0] if usual[word(code)] else pair[1] for code in codes if word(code) in usual
+    }
+
+
+def _words(column: pd.Series) -> list[str]:
+    """The words that would need a meaning if this were a column of times, such as "not given"."""
+    if column.dtype.kind in "biufMm":
+        return []
+    words = set()
+    for text in map(_text, column.drop_duplicates()):
+        has_meaning = MISSING.fullmatch(text) or NUMBER["."].fullmatch(text) or key(text) in NEVER
+        if not has_meaning and not re.search(r"\d", text):
+            words.add(text)
+    return sorted(words) if len(words) <= MOST_CODES else []
 
 
 def _text(value: Any) -> str:
@@ -143,7 +169,8 @@ def _read(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     )
     parts = [f'<p class="warning">{escape(note)}</p>' for note in trial.warnings]
     parts.append(markup.table(decisions, ""))
-    parts.append(markup.table(markup.as_text(trial.flow, ",.0f"), "Who is counted."))
+    flow = markup.as_text(trial.flow, dict.fromkeys(trial.flow, ",.0f"))
+    parts.append(markup.table(flow, "Who is counted."))
     return {"reading": "".join(parts)}
 
 

@@ -19,6 +19,7 @@ _PLACES = {
         "unit": "Unit of time",
         "lag": "Lag after a dose",
         "blackout": "Blackout at crossover",
+        "decliners": "Those who declined",
         "look": "Interim look",
     },
     "analysis": {
