@@ -1,4 +1,4 @@
-"""What vecross raises, and how it warns."""
+"""What vecross raises, how it warns, and how a message gives a count."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +18,11 @@ class InfiniteEstimate(FitError):
 
 class VecrossWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it."""
+
+
+def counted(n: float, one: str, several: str = "") -> str:
+    """A number with its noun, such as "1 row" or "2,000 rows"."""
+    return f"{n:,.0f} {one if n == 1 else several or one + 's'}"
 
 
 @contextmanager

@@ -6,8 +6,10 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from vecross import InputError
 from vecross.book import answer, check
 
 
@@ -54,3 +56,9 @@ def test_any_answer_may_be_rounded_to_two_digits_but_not_be_a_tenth_out(accepts,
             assert accepts(mine, truth, places, released), (mine, truth)
         for mine in (0.89 * truth, 1.11 * truth, -truth, 0):
             assert not accepts(mine, truth, places, released), (mine, truth)
+
+
+def test_one_row_of_a_table_is_an_answer(accepts):
+    assert accepts(pd.Series([0.55]), 0.55, 2, False)
+    with pytest.raises(InputError, match="one finite number"):
+        accepts(pd.Series([0.55, 0.6]), 0.55, 2, False)

@@ -161,7 +161,7 @@ def test_a_look_keeps_the_warnings_that_were_true_by_then(clean):
     entered = frame[frame.entry <= 20]
     warnings = " ".join(read_trial(frame).censor(time=20).warnings)
     assert f"{entered.arm.sum()} in the vaccine arm have no time" in warnings
-    assert f"differs from 'arm' in {len(entered)} row(s)" in warnings
+    assert f"differs from 'arm' in {len(entered)} rows" in warnings
 
 
 def test_a_look_before_any_visit_is_all_blinded(toy):

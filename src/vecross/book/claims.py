@@ -144,6 +144,8 @@ def check(value: float | None, key: str) -> None:
     if value is None:
         print("Put your answer in place of None, with at least two significant digits.")
         return
+    if np.ndim(value) and np.size(value) == 1:  # such as one row of a fit's table
+        value = np.asarray(value).item()
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"the answer must be one finite number, not {value!r}")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from vecross import checks
 from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.model.analysis import Analysis
 from vecross.model.fitting import fit_or_profile
 from vecross.model.method import Method
@@ -47,7 +47,7 @@ class Decliners(Method):
         visit = visit[analysis.trial._counted.row]
         after = (np.minimum(stop, vaccinated) - np.maximum(start, visit)).clip(0)
         self.share = after.sum() / time.sum()
-        cases = words.counted((event & (visit < stop) & (stop <= vaccinated)).sum(), "case")
+        cases = counted((event & (visit < stop) & (stop <= vaccinated)).sum(), "case")
         self.extent = (
             f"{self.share:.1%} of the unvaccinated follow-up, with {cases}, comes after the "
             "crossover visit, from people who declined the vaccine or were waiting for it"

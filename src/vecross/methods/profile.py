@@ -17,7 +17,7 @@ from vecross.cox.curves import LogLinear, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Objective, Point, maximize, solve
-from vecross.errors import FitError, InfiniteEstimate, InputError
+from vecross.errors import FitError, InfiniteEstimate, InputError, counted
 from vecross.model.analysis import Analysis
 from vecross.model.inference import Interval, WaldLimits
 from vecross.model.method import Engine, Method
@@ -25,7 +25,7 @@ from vecross.model.reliability import FEW_CASES, cases_by_status
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
 from vecross.options import FitOptions
-from vecross.present.words import MODEL_NAMES, counted
+from vecross.present.words import MODEL_NAMES
 
 _FARTHEST = 60  # in log hazard; a profile that has not fallen by then never will
 _INFINITE_SE = 100  # in log hazard; a coefficient that has diverged has one of 1,000 or more

@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 
 from vecross.cox.curves import Shape
-from vecross.errors import FitError
+from vecross.errors import FitError, counted
 from vecross.model.analysis import Analysis
 from vecross.model.method import Engine, Method
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
 from vecross.present.blocks import Lead
-from vecross.present.words import counted
 
 if TYPE_CHECKING:
     from vecross.report.analysing import Findings

@@ -12,7 +12,7 @@ from vecross.arrays import Floats, Ints
 from vecross.cox.curves import Curve, PaperSpline, PSpline, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.likelihood import Known
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.model import inference, reliability
 from vecross.model.method import Engine, Method, called_for, load
 from vecross.model.result import Fit
@@ -169,7 +169,7 @@ class Analysis:
         if not self.refusal({"times"}):
             phrases.append("Efron ties" if self.efron else "Breslow ties")
         if len(self.strata.columns):
-            strata = words.counted(len(self.strata), "stratum", "strata")
+            strata = counted(len(self.strata), "stratum", "strata")
             phrases.append(f"{strata} ({', '.join(self.strata.columns)})")
         for method in self.methods:
             phrases += method.describe()

@@ -8,7 +8,7 @@ import numpy as np
 from vecross.cox.curves import Piecewise
 from vecross.cox.engine import Maximum
 from vecross.cox.smoothing import DF_TOLERANCE, TARGET_DF
-from vecross.present.words import counted
+from vecross.errors import counted
 
 if TYPE_CHECKING:
     from vecross.model.analysis import Analysis

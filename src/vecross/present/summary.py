@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from vecross.arrays import Times
+from vecross.errors import counted
 from vecross.present import words
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def regression(fit: "Fit") -> str:
 
 def size(fit: "Fit") -> str:
     """The participants and cases. A table of counts may not say how many took part."""
-    cases = words.counted(fit.n_events, "case")
+    cases = counted(fit.n_events, "case")
     return f"{fit.n_participants:,} participants, {cases}" if fit.n_participants else cases
 
 

@@ -33,10 +33,6 @@ def option(name: str) -> str:
     return _NOT_FLAGS.get(name, f"{name} ({flag(name)})")
 
 
-def counted(n: float, one: str, several: str = "") -> str:
-    return f"{n:,.0f} {one if n == 1 else several or one + 's'}"
-
-
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 

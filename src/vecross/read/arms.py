@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.codes import read_flags
 from vecross.read.layouts import ARMS, Roles
 from vecross.read.log import OMIT, Log
@@ -43,7 +43,7 @@ def choose_column(
             log.warn_of_rows(f"Column {differs}", rows, advice)
         elif len(rows):
             why = "and is not used: it may follow the treatment across the crossover"
-            log.note("arms", f"{differs} {len(rows):,} row(s), {why}", at_look=OMIT)
+            log.note("arms", f"{differs} {counted(len(rows), 'row')}, {why}", at_look=OMIT)
     return chosen
 
 

@@ -115,8 +115,9 @@ def _parts(table: Table, given: ReadOptions) -> dict[str, str]:
         parts.pop("n", None)
     needed = ["arm", "start", "stop", "cases", "n" if "n" in parts else "person_time"]
     if missing := [part for part in needed if part not in parts]:
+        noun = "column" if len(missing) == 1 else "columns"
         raise InputError(
-            "The nearest layout is the counts one, and the data lack its column(s) "
+            f"The nearest layout is the counts one, and the data lack its {noun} "
             f"{listing(missing)}. The columns found are {listing(table.frame.columns)}. If one of "
             f"them has another name, say so with columns (--columns {missing[0]}=NAME)."
         )

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.codes import yes_or_no
 from vecross.read.log import OMIT, Log
 from vecross.read.table import Table, key, quote
@@ -71,8 +71,8 @@ def check_aval(table: Table, parts: Mapping[str, str], days: Floats, log: Log) -
         )
         if wrong:
             log.warn(
-                f"In {wrong:,} row(s), {quote(name)} is not the time from entry to the end of "
-                "follow-up. The dates are used, and it is not.",
+                f"In {counted(wrong, 'row')}, {quote(name)} is not the time from entry to the end "
+                "of follow-up. The dates are used, and it is not.",
                 at_look=OMIT,
             )
         else:

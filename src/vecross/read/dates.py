@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vecross.arrays import Flags, Floats, Ints
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.cells import distinct
 from vecross.read.epochs import EPOCHS, UNIX, as_dates
 from vecross.read.log import Log
@@ -100,6 +100,11 @@ def _parse_text(
         bad = dated[name] & np.isnan(times[name])
         hint = f" in {ORDERS[order]} order" if unsettled[name] else ""
         mark = " (with a decimal comma)" if table.decimal == "," else ""
+        if bad.any() and not re.search(r"\d", table.cell(int(bad.argmax()), name)):
+            hint += (
+                ". If it stands for a dose or a visit that never happened, say so with codes "
+                "(--codes CODE=never)"
+            )
         table.refuse(bad, name, f"is neither a number{mark} nor a full date{hint}")
     return numeric
 
@@ -241,8 +246,8 @@ def _undo_swaps(
         times[name][moved[name]] += (back - swapped.normalize()).dt.days.to_numpy()
         opening = f"In column {quote(name)}, the day and month of"
         why = "are swapped back, since a spreadsheet seems to have read them in the wrong order."
-        counted = f"{opening} {len(swapped):,} date(s) {why}"
-        log.doubt("dates", counted, at_look=f"{opening} some dates {why}")
+        sentence = f"{opening} {counted(len(swapped), 'date')} {why}"
+        log.doubt("dates", sentence, at_look=f"{opening} some dates {why}")
 
 
 def _drop_stray_clock_times(times: dict[str, Floats], log: Log) -> None:

@@ -181,8 +181,9 @@ def readings(table: Table, columns: Mapping[str, str], parallel: bool) -> list[R
 def _explain(miss: Miss, table: Table) -> str:
     if miss.spare:
         return f"columns: {listing(miss.spare)} cannot be used in the {miss.layout} layout."
+    noun = "column" if len(miss.missing) == 1 else "columns"
     message = (
-        f"The nearest layout is the {miss.layout} one, and the data lack its column(s) "
+        f"The nearest layout is the {miss.layout} one, and the data lack its {noun} "
         f"{listing(miss.missing)}. The columns found are {listing(table.frame.columns)}. If one of "
         f"them has another name, say so with columns (--columns {miss.missing[0]}=NAME)."
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from vecross.arrays import Ints
+from vecross.errors import counted
 from vecross.trial.trial import Decision
 
 OMIT = ""
@@ -42,5 +43,5 @@ class Log:
     def warn_of_rows(self, before: str, rows: Ints, after: str) -> None:
         """A warning with the number of these rows of the file in it, which a look counts again."""
         if len(rows):
-            self.warn(f"{before} {len(rows):,} row(s){after}", at_look=OMIT)
+            self.warn(f"{before} {counted(len(rows), 'row')}{after}", at_look=OMIT)
             self.row_counts[self.warnings[-1]] = before, rows, after

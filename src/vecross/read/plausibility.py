@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.log import OMIT, Log
 from vecross.read.records import Records
 from vecross.trial.followup import FollowUp, Rules, tolerance
@@ -159,12 +159,15 @@ def _outcomes(follow: FollowUp, rules: Rules) -> Iterator[str]:
         at = int(gaps.argmax())
         apart = min((follow.start <= times[at]).sum(), (follow.stop > times[at]).sum())
         if gaps[at] > 0.4 * np.ptp(times) and apart <= max(1, n / 50):
-            yield f"{apart:,} record(s) begin or end far from all the others. Is one mistyped?"
+            yield (
+                f"In {counted(apart, 'record')}, follow-up begins or ends far from all the others. "
+                "Is one mistyped?"
+            )
     on_entry_day = follow.event & (follow.stop == follow.entry) & (follow.dose == follow.entry)
     if rules.count_entry_day and (n := follow.n_people(on_entry_day)):
         yield (
-            f"{n:,} case(s) fall on the day of both entry and vaccination, and count as "
-            "unvaccinated, which flatters the vaccine. To leave that day out in both arms, set "
+            f"The day of both entry and vaccination has {counted(n, 'case')}. That day counts as "
+            "unvaccinated, which flatters the vaccine. To leave it out in both arms, set "
             "count_entry_day to False (--no-count-entry-day)."
         )
     typical = np.median(follow.stop - follow.entry)

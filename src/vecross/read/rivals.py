@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.layouts import Roles
 from vecross.read.log import OMIT, Log
 from vecross.read.records import Records, read_records
@@ -35,9 +35,10 @@ def refuse_rivals(records: Records, rivals: Sequence[Roles], log: Log) -> None:
         if not same.all():
             raise InputError(
                 f"The data can be read by {listing(lost.values())} or by "
-                f"{listing(changed.values())}, and the two differ in {(~same).sum():,} row(s), "
-                f"first in row {table.rows[same.argmin()]}. Choose with columns (--columns "
-                f"{_as_typed(lost)} or --columns {_as_typed(changed)})."
+                f"{listing(changed.values())}, and the two differ in "
+                f"{counted((~same).sum(), 'row')}, first in row {table.rows[same.argmin()]}. "
+                f"Choose with columns (--columns {_as_typed(lost)} or --columns "
+                f"{_as_typed(changed)})."
             )
         log.note(
             "cross-check",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.cells import distinct, identifiers
 from vecross.read.codes import yes_or_no
 from vecross.read.layouts import POPULATIONS
@@ -91,7 +91,7 @@ class Subjects:
                 trial.rows[place >= 0][(in_trial != in_subjects).to_numpy()],
                 ". The subjects file's is not used.",
             )
-        taken = f"joined by {quote(self.id)}, which adds {len(added)} column(s)"
+        taken = f"joined by {quote(self.id)}, which adds {counted(len(added), 'column')}"
         log.note(
             "subjects", taken, at_look=f"{taken}; only those in both files are used ({UNDATED})"
         )

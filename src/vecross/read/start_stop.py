@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vecross.arrays import Flags, Floats, Ints
+from vecross.errors import counted
 from vecross.read.log import OMIT, Log
 from vecross.read.table import Table
 from vecross.read.vocabulary import DOSES
@@ -69,7 +70,8 @@ def warn_of_episodes(follow: FollowUp, log: Log) -> None:
     after_a_case = (previous >= 0) & follow.event[previous]
     if not after_a_case.any():
         return
-    log.warn(f"{follow.n_people(after_a_case):,} {RECURRENT}", at_look=OMIT)
+    staying = counted(follow.n_people(after_a_case), "participant stays", "participants stay")
+    log.warn(f"{staying} at risk {RECURRENT}", at_look=OMIT)
     with_a_case, end_on_one = follow.n_people(follow.event), follow.event[last_rows(follow)].sum()
     if with_a_case >= 5 and end_on_one >= 0.9 * with_a_case:
         log.warn(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vecross.arrays import Flags, Ints
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 
 # The limits are far above any real trial, so that only a wrong file meets them.
 MOST = {"bytes": 1_000_000_000, "rows": 5_000_000, "columns": 5_000, "cells": 200_000_000}
@@ -126,7 +126,7 @@ class Table:
         if other:
             message += f" ({quote(other)} is {self.cell(first, other) or 'empty'})"
         if more:
-            message += f". The same holds in {more:,} more row(s)"
+            message += f". The same holds in {counted(more, 'more row')}"
         raise InputError(f"{message}.")
 
     def keep(self, wanted: Flags) -> "Table":

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from vecross import style
+from vecross.errors import counted
 from vecross.model.result import Fit
 from vecross.present.blocks import Figure
 from vecross.present.plots import drawing_times, drawn
-from vecross.present.words import MODEL_NAMES, confidence, counted, percent
+from vecross.present.words import MODEL_NAMES, confidence, percent
 from vecross.report.analysing import Findings
 
 ARMS = {"vaccine": (style.VACCINE, "-"), "placebo": (style.PLACEBO, "--")}

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vecross.errors import counted
 from vecross.model.reliability import cases_by_status
 from vecross.model.result import Fit
 from vecross.present import decisions
 from vecross.present.blocks import Block, Lead, Points
-from vecross.present.words import MODEL_NAMES, confidence, counted, duration, sentence
+from vecross.present.words import MODEL_NAMES, confidence, duration, sentence
 from vecross.report import figures, sentences
 from vecross.report.analysing import Findings
 from vecross.report.repeating import look_time

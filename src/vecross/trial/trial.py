@@ -1,6 +1,7 @@
 """A trial, checked and ready to fit."""
 
 import datetime
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,13 +15,12 @@ import pandas as pd
 
 from vecross import checks
 from vecross.arrays import Flags, Floats, Ints, RiskIntervals
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.trial.followup import Counted, Fate, FollowUp, Omitted, Pause, Rules, count
 
 RECURRENT = (
-    "participant(s) stay at risk after a case, so the analysis is one of recurrent events. If "
-    "that is meant, set recurrent=True (--recurrent). For time to first case, remove the later "
-    "rows."
+    "after a case, so the analysis is one of recurrent events. If that is meant, set "
+    "recurrent=True (--recurrent). For time to first case, remove the later rows."
 )
 
 
@@ -158,9 +158,11 @@ class Trial:
             hint = ""
         if self._follow.left is not None:
             hint = " They have no test after entry."
+        records = counted(same_day.sum(), "record")
+        cases = counted(self._follow.event[same_day].sum(), "case")
         yield (
-            f"{same_day.sum():,} record(s) end on the day they begin and have no time at risk, so "
-            f"they are left out, with {self._follow.event[same_day].sum():,} case(s).{hint}"
+            f"The analysis leaves out {records}, with {cases}, whose follow-up ends on the day "
+            f"that it begins and has no time at risk.{hint}"
         )
 
     def _decliners_warning(self) -> Iterator[str]:
@@ -471,7 +473,11 @@ class Trial:
         return trial_html(self._headline(), self.flow, self.reading, self.warnings)
 
     def _headline(self) -> str:
-        span = f"{self._label(self.risk.start.min())} to {self._label(self.risk.stop.max())}"
+        first, last = self.risk.start.min(), self.risk.stop.max()
+        if not self.origin:  # Four digits of the trial's length are enough.
+            places = max(0, 3 - math.floor(math.log10(last - first)))
+            first, last = round(first, places) + 0, round(last, places) + 0
+        span = f"{self._label(first)} to {self._label(last)}"
         unit = f" {self.unit}" if self.unit and not self.origin else ""
         return f"{self.n_participants:,} participants, {self.n_events:,} cases, from {span}{unit}"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vecross import checks
 from vecross.arrays import Flags
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.methods.groups.grouped import Grouped
 from vecross.model.analysis import Analysis
 from vecross.model.reliability import FEW_CASES
@@ -15,7 +15,6 @@ from vecross.model.result import Fit
 from vecross.model.rows import Rows, strata_codes
 from vecross.options import FitOptions
 from vecross.present.blocks import Lead
-from vecross.present.words import counted
 
 if TYPE_CHECKING:
     from vecross.report.analysing import Findings

@@ -11,7 +11,7 @@ import pandas as pd
 from vecross.arrays import Flags, Floats, Times
 from vecross.cox.curves import Shape
 from vecross.cox.risk_sets import RiskSets
-from vecross.errors import InfiniteEstimate, InputError
+from vecross.errors import InfiniteEstimate, InputError, counted
 from vecross.methods.groups.stacked import SeveralCurves
 from vecross.model import inference
 from vecross.model.analysis import Analysis
@@ -104,8 +104,8 @@ class Grouped(Method):
             if not informative[k]:
                 people = len(np.unique(analysis.trial._person[rows.source[members]]))
                 analysis.notes.append(
-                    f"group '{label}' ({words.counted(people, 'participant')}, "
-                    f"{words.counted(rows.cases[members].sum(), 'case')}) has no curve, because "
+                    f"group '{label}' ({counted(people, 'participant')}, "
+                    f"{counted(rows.cases[members].sum(), 'case')}) has no curve, because "
                     "none of its vaccinated members was at risk when a case that they could be "
                     "compared with occurred"
                 )
@@ -139,7 +139,7 @@ class Grouped(Method):
     def warnings(self, analysis: Analysis, fit: Fit) -> Iterator[str]:
         shapes = _shapes(analysis, fit)
         for k, (label, shape) in enumerate(zip(self.labels, shapes, strict=True)):
-            cases = words.counted(self.vaccinated_cases[k], "vaccinated case")
+            cases = counted(self.vaccinated_cases[k], "vaccinated case")
             if shape.model != fit.model:
                 yield (
                     f"group '{label}' has {cases}, so nothing can be said about its waning. Its "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from vecross import checks
-from vecross.errors import FitError
+from vecross.errors import FitError, counted
 from vecross.methods.strains.by_strain import StrainFits, fit_strains
 from vecross.methods.strains.untyped import Typing
 from vecross.model.method import Method
@@ -69,7 +69,7 @@ class Strains(Method):
         if not findings.strains:
             return
         for name, cases in self.strains.cases.items():
-            opening = f"Against strain '{name}' ({words.counted(cases, 'case')})"
+            opening = f"Against strain '{name}' ({counted(cases, 'case')})"
             fit = self.strains.fits.get(name)
             if fit is None or fit.relative:
                 yield f"{opening}, the level of efficacy is not estimated."
@@ -182,8 +182,7 @@ class Strains(Method):
             figure,
             f"Efficacy by strain, with {words.confidence(whole.level)} intervals, over the times "
             f"that each strain's cases reach: {'; '.join(shown)}.",
-            f"{words.counted(len(shown), 'panel')}, each with the efficacy curve against one "
-            "strain.",
+            f"{counted(len(shown), 'panel')}, each with the efficacy curve against one strain.",
         )
 
     def _incidence(self, findings: "Findings") -> Figure:
@@ -211,8 +210,7 @@ class Strains(Method):
             figure,
             "The chance that a participant's first case is of each of the commonest strains, by "
             "arm.",
-            f"Rising stepped lines for {words.counted(len(names), 'strain')} in each of the two "
-            "arms.",
+            f"Rising stepped lines for {counted(len(names), 'strain')} in each of the two arms.",
         )
 
 

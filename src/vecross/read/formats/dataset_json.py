@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.cells import distinct, number
 from vecross.read.epochs import apply_format
 from vecross.read.formats.declared import Column, as_table
@@ -60,7 +60,7 @@ def _in_order(row: Any, names: list[str], place: int) -> list[Any]:
             raise InputError(f"Row {place} has {listing(sorted(unknown))}, which is no column.")
         return [row.get(name) for name in names]
     if len(row) != len(names):
-        raise InputError(f"Row {place} has {len(row)} value(s) for {len(names)} columns.")
+        raise InputError(f"Row {place} has {counted(len(row), 'value')} for {len(names)} columns.")
     return row
 
 

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from vecross.errors import InputError
+from vecross.errors import InputError, counted
 from vecross.read.cells import TEXT, pyarrow
 from vecross.read.formats.header import HEADER_WITHIN, drop_footer, drop_units, filled, find_header
 from vecross.read.formats.request import Request
@@ -157,7 +157,7 @@ def _fit(number: int, row: list[str], header: list[str]) -> list[str]:
     """A row of another length than the header, if nothing can have slipped into a wrong column."""
     if filled(row[len(header) :]) or filled(header[len(row) :]):
         raise InputError(
-            f"Row {number} has {len(row)} cell(s), but the header has {len(header)}. Look for a "
-            "missing or extra separator, text that needs quotes, or a file cut short."
+            f"Row {number} has {counted(len(row), 'cell')}, but the header has {len(header)}. Look "
+            "for a missing or extra separator, text that needs quotes, or a file cut short."
         )
     return (row + [""] * len(header))[: len(header)]
