@@ -110,7 +110,8 @@ def test_with_a_case_trigger_no_size_may_do(tmp_path, capsys):
     command = f"design {plan} --solve n --width 0.1 --at 1 --replicates 50 --jobs 1".split()
     assert main([*command, "--out", str(out := tmp_path / "out")]) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert "no size up to 15,000 participants will do" in text and "crosses over sooner" in text
+    assert "no size up to 15,000 participants reaches the goal" in text
+    assert "crosses over sooner" in text
     assert pd.read_csv(out / "solution.csv")["value"].item() == np.inf
     widths = pd.read_csv(out / "steps.csv").set_index("value")["simulated"]
     assert widths[15_000] > widths[1500] / 2  # where ten times the people would give a third

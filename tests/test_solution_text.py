@@ -1,4 +1,4 @@
-"""The solver says that more people buy little only when its table shows that."""
+"""The solver says that more people add little only when its table shows that."""
 
 import numpy as np
 import pandas as pd
@@ -31,4 +31,4 @@ def test_the_remark_follows_the_table(goal, simulated, triggers, said):
     ).assign(design=design, predicted=simulated, mcse=0.01, cases=100)
     results = steps.head(1).assign(lower=900, upper=1100, shown=1000, most=10_000)
     text = " ".join(as_text(plan, goal, "n", results, steps, []).split())
-    assert ("buy little" in text) == said
+    assert ("add little" in text) == said

@@ -65,7 +65,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(text, 88, break_on_hyphens=False)
+    return textwrap.fill(text, 78, break_on_hyphens=False)
 
 
 def _model(plan: Plan, results: pd.DataFrame, model: str) -> list[str]:

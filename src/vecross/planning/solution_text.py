@@ -39,12 +39,12 @@ def _answer(plan: Plan, goal: Goal, unknown: str, row: Any, steps: pd.DataFrame)
         upper = _amount(row.upper) if row.upper < np.inf else f"over {_amount(row.most)}"
         yield (
             f"{row.design}: {_amount(row.value)} {unit} (95% Monte Carlo interval "
-            f"{_amount(row.lower)} to {upper}). A fresh simulation there gives {simulated}."
+            f"{_amount(row.lower)} to {upper}). A check on new trials gives {simulated}."
         )
     else:
         yield (
-            f"{row.design}: no {_NOUN[unknown]} up to {_amount(row.most)} {unit} will do. The "
-            f"nearest is {_amount(row.shown)}, which gives {simulated}."
+            f"{row.design}: no {_NOUN[unknown]} up to {_amount(row.most)} {unit} reaches the goal. "
+            f"The nearest is {_amount(row.shown)}, which gives {simulated}."
         )
         if row.lower < np.inf:
             yield "That is within Monte Carlo error of the goal, so try more replicates."
@@ -52,7 +52,7 @@ def _answer(plan: Plan, goal: Goal, unknown: str, row: Any, steps: pd.DataFrame)
     if unknown == "n" and cases and _size_buys_little(plan, goal, steps):
         yield (
             f"A larger trial reaches {cases:,} cases sooner, and so crosses over sooner. More "
-            "people may therefore buy little precision, or even lose some: see the table."
+            "people may therefore add little precision, or even lose some: see the table."
         )
 
 
@@ -92,13 +92,14 @@ def as_text(
     }[goal.measure]
     blocks = [
         paragraph(
-            f"The {_LEAST[unknown]} that gives {aim}, with the "
+            f"We seek the {_LEAST[unknown]} that gives {aim}, with the "
             f"{MODEL_NAMES[plan.analysis.models[0]]} model. Each simulation has "
-            f"{plan.replicates:,} trials, and its Monte Carlo standard error is in brackets."
+            f"{plan.replicates:,} trials, and Monte Carlo standard errors are in brackets."
         )
     ]
+    noun = "width" if goal.measure == "ve_width" else "power"
     for row in results.itertuples():
-        lines = [[unknown, "predicted", "simulated", "cases", "trigger at"]]
+        lines = [[unknown, f"predicted {noun}", f"simulated {noun}", "cases", "trigger time"]]
         of_design = steps[steps["design"] == row.design].sort_values("value", kind="stable")
         numbers = of_design[["value", "predicted", "simulated", "mcse", "cases", "crossover_time"]]
         for tried, predicted, simulated, mcse, cases, time in numbers.to_numpy():
