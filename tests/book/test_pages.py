@@ -30,7 +30,16 @@ FAULTS = r"""() => {
         (getComputedStyle(e).overflowX !== 'visible' || scrolls(e.parentElement));
     const cut = all('article :is(p, table, img, svg, mjx-container, dt, pre)').filter(e =>
         e.getBoundingClientRect().right > innerWidth + 1 && !scrolls(e.parentElement));
+    // On a desktop, no line of code or of its output should wrap or need scrolling.
+    const tooLong = e => {
+        e.style.whiteSpace = 'pre';
+        const sticksOut = e.scrollWidth > e.clientWidth + 1;
+        e.style.whiteSpace = '';
+        return sticksOut;
+    };
+    const code = innerWidth < 1280 ? [] : all('article pre').filter(e => !e.closest('.hide'));
     return [
+        ...code.filter(tooLong).map(e => `long line: ${e.textContent.slice(0, 80)}`),
         ...all('img').filter(e => !e.naturalWidth).map(e => `broken image: ${e.src}`),
         ...all('article img').filter(e => !e.alt).map(e => `no alt text: ${e.src}`),
         ...all('mjx-merror').map(e => `TeX error: ${e.dataset.mjxError}`),
@@ -87,12 +96,13 @@ def test_each_kind_of_fault_is_noticed(browser, site, built_book):
     (built_book / "faulty.html").write_text(
         r"""<article><p style="width: 900px">$\theta$</p><img src="absent.png">
         <a href="faulty.html#absent">x</a><script src="../beside-the-book.js"></script>
+        <pre style="width: 20px">a long line</pre>
         <mjx-merror></mjx-merror><script>absent()</script></article>"""
     )
     kinds = {fault.split(":")[0] for fault in faults(browser, site, built_book, "faulty")}
     assert kinds == {
         *("outside request", "missing file", "script error", "broken link", "broken image"),
-        *("no alt text", "TeX error", "raw markup", "too wide", "sideways scroll"),
+        *("no alt text", "TeX error", "raw markup", "too wide", "sideways scroll", "long line"),
     }
 
 
