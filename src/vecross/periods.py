@@ -79,7 +79,7 @@ class TwoPeriods:
         statistic, p = self.waning_test.statistic, self.waning_test.p
         return (
             f"Two periods, with {100 * self.level:g}% confidence limits\n"
-            f"{self.to_frame().to_string(float_format='{:.3f}'.format)}\n"
+            f"{self.to_frame().to_string(float_format='{:.3f}'.format, col_space=10)}\n"
             f"Test of waning: chi-square {statistic:.2f} on 1 df, p = {p:.3g}"
         )
 

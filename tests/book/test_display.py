@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from bs4 import BeautifulSoup
 from markdown_it import MarkdownIt
 
 from vecross.book import literal, table
+from vecross.book.display import _in_short_lines
 
 LABEL = r"<b>$5 & $6</b> *a* _b_ [c](d) \(e\) `f`"
 
@@ -51,3 +54,10 @@ def test_grouped_columns_share_a_heading(shown):
     soup = shown(pd.DataFrame([[1, 2, 3, 4]], columns=columns, index=pd.Index([7], name="s")))
     assert rows(soup) == [["s", "Bias", "Coverage"], ["", *"abab"], [*"71234"]]
     assert [cell["colspan"] for cell in soup.tr.select("th")] == ["1", "2", "2"]
+
+
+def test_a_long_command_is_the_same_command_in_short_lines():
+    words = ["vecross", "report", "a b.csv", *["--columns", "entry=It's --the day"] * 6, "--robust"]
+    shown = _in_short_lines(shlex.join(words))
+    assert max(map(len, shown.splitlines())) <= 78 < len(shown)
+    assert shlex.split(shown.replace("\\\n", "")) == words

@@ -134,9 +134,28 @@ def report(found: Findings, *, versions: bool = True) -> None:
                 text("\n".join(lines))
             elif isinstance(block, blocks.Command):
                 fence = "`" * (3 + block.count("`"))  # longer than any that the command holds
-                text(f"{fence}text\n{' '.join(block.splitlines())}\n{fence}")
+                text(f"{fence}text\n{_in_short_lines(block)}\n{fence}")
             else:
                 text(words(block))
+
+
+def _in_short_lines(command: str) -> str:
+    """A shell command, continued on a new line before any option that would make a line long."""
+    # A space or two hyphens inside quotes belong to a value.
+    words = re.findall(r"""(?:'[^']*'|"[^"]*"|\S)+""", " ".join(command.splitlines()))
+    options: list[str] = []
+    for word in words:
+        if options and not word.startswith("--"):
+            options[-1] += f" {word}"
+        else:
+            options.append(word)
+    lines = options[:1]
+    for option in options[1:]:
+        if len(lines[-1]) + len(option) < 76:
+            lines[-1] += f" {option}"
+        else:
+            lines.append(f"    {option}")
+    return " \\\n".join(lines)
 
 
 def _display(data: dict[str, str], metadata: dict[str, Any] | None = None) -> None:

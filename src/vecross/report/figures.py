@@ -61,7 +61,7 @@ def efficacy(findings: Findings) -> Figure:
         fig,
         f"Efficacy against time since {fit._origin}, as far as the data reach. The interval holds "
         "at each time taken alone, and the band at all times at once. The level dashed line "
-        f"marks {100 * threshold:.10g}%. What lies far below zero is cut off.",
+        f"marks {100 * threshold:.10g}%. Values far below zero are not drawn.",
         f"The estimated efficacy curve, which starts at {percent(first)} and ends at "
         f"{percent(last)}, inside a shaded interval and a dotted band.",
     )
@@ -107,8 +107,9 @@ def rivals(findings: Findings) -> Figure:
     fig.legend(loc="outside upper center", ncols=3)
     return Figure(
         fig,
-        "Every curve that could be fitted, over the chosen one's shaded interval. Where they part, "
-        "the estimate owes much to the shape that was assumed. A ramp must start from zero.",
+        "Every curve that could be fitted, with the chosen curve's interval shaded. Where the "
+        "curves differ, the estimate depends on the shape that was assumed. A ramp must start from "
+        "zero.",
         f"{1 + len(findings.rivals)} efficacy curves against time since vaccination.",
     )
 

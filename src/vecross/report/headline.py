@@ -53,8 +53,8 @@ def _points(findings: Findings) -> Iterator[str | Lead]:
         yield f"It is an interim look, at {look_time(findings)}."
     if lag := findings.trial._rules.lag:
         yield (
-            f"Counting starts after a lag of {duration(lag, fit.unit)} from the first dose. Add "
-            "that to a time on its curve to get the time since the dose itself."
+            f"Counting starts after a lag of {duration(lag, fit.unit)} from the first dose. To "
+            "get the time since the dose itself, add this lag to the times given for its curve."
         )
     for guess in decisions.guesses(findings.reading, findings.warnings):
         yield Lead("A guess about the file.", guess)

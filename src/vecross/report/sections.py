@@ -240,12 +240,10 @@ def _shape(findings: Findings) -> Iterator[Block]:
     yield sentences.nonlinearity(findings) or "There is no test of non-linearity for this fit."
     ranked = findings.tables["comparison"].drop(columns="note").rename(index=MODEL_NAMES)
     ranked = ranked.set_axis(["parameters", "log-likelihood", "AIC", "above the best"], axis=1)
-    yield _table(
-        ranked.rename_axis("Curve"),
-        "Curves by AIC, best first. Those within about 2 of the best fit as well as it does. A "
-        "blank row could not be fitted.",
-        ",.1f",
-    )
+    caption = "Curves by AIC, best first. Those within about 2 of the best fit as well as it does."
+    if ranked["AIC"].isna().any():
+        caption += " A curve with a blank row could not be fitted."
+    yield _table(ranked.rename_axis("Curve"), caption, ",.1f")
     if notes := sentences.comparison_notes(findings):
         yield "Notes on the other curves:"
         yield Points([Lead(f"{MODEL_NAMES[name]}:", f"{note}.") for name, note in notes.items()])

@@ -180,8 +180,8 @@ class Strains(Method):
                 ax.set_ylim(floor, 1.02)
         return Figure(
             figure,
-            f"Efficacy by strain, with {words.confidence(whole.level)} intervals, over the times "
-            f"that each strain's cases reach: {'; '.join(shown)}.",
+            f"Efficacy by strain ({'; '.join(shown)}), with {words.confidence(whole.level)} "
+            "intervals. Each curve is drawn only over the times that its cases cover.",
             f"{counted(len(shown), 'panel')}, each with the efficacy curve against one strain.",
         )
 
