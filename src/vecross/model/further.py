@@ -77,12 +77,12 @@ class FurtherResults:
         ).table(self)
 
     def frailty_explaining(self) -> float:
-        """Find the frailty variance at which the curve would end no higher than it starts.
+        """Find the least frailty variance at which efficacy would end no lower than it starts.
 
         Returns
         -------
         variance
-            It is zero if the curve already does, and infinite if no variance tried will do.
+            It is zero if efficacy already does, and infinite if no variance tried will do.
         """
         return self._need(
             "frailties", "the whole of a fit with a frailty, such as frailty=0"

@@ -62,7 +62,10 @@ def _few_cases(analysis: "Analysis", maximum: Maximum) -> Iterator[str]:
         )
         name = maximum.curve.names[in_piece.argmin()]
         if in_piece.min() == 0:
-            yield f"the piece {name} has no cases, so its efficacy is 100% with only a lower limit"
+            yield (
+                f"the piece {name} has no vaccinated cases, so its efficacy is 100% with only a "
+                "lower limit"
+            )
         elif in_piece.min() < FEW_CASES:
             yield (
                 f"the piece {name} has only {counted(in_piece.min(), 'case')}, so its interval is "

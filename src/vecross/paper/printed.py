@@ -118,7 +118,7 @@ def extra_cells(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def compare(results: pd.DataFrame, replicates: int = PAPER_REPLICATES) -> pd.DataFrame:
-    """Add how each cell stands against print.
+    """Compare each of our cells with the number that the paper prints.
 
     Parameters
     ----------

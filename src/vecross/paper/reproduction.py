@@ -88,7 +88,7 @@ def reproduce(
 ) -> Reproduction:
     """Simulate the paper's scenarios and compute the cells of its tables.
 
-    The three tables are returned as a named tuple.
+    The result is a named tuple of `results`, `extras` and `trials`.
 
     Parameters
     ----------

@@ -68,7 +68,7 @@ class _Drawing:
             # A wild extrapolation is left out, since it would overflow the axis.
             value, mcse = scale * np.where(np.abs(numbers) < 1e100, numbers, np.nan).T
             ax.errorbar(times + shift, value, yerr=1.96 * mcse, **line_style)
-        ax.set(xlabel=f"Time since vaccination ({self.plan.unit})", ylabel=label)
+        ax.set(xlabel=f"Time since {self.plan.origin} ({self.plan.unit})", ylabel=label)
         ax.set_xlim(times[0] - 0.07 * span, times[-1] + 0.07 * span)
         if len(times) <= 5:
             ax.set_xticks(times, [f"{time:.4g}" for time in times])

@@ -56,6 +56,13 @@ class Plan:
     unit: str
     warnings: tuple[str, ...]
 
+    @property
+    def origin(self) -> str:
+        """What the times of the results count from."""
+        if any(design.lag for design in self.designs.values()):
+            return "the end of the lag"
+        return "vaccination"
+
     def settings(self) -> dict[str, Any]:
         """The settings as they were understood, so that a plan's comments and layout can change."""
         designs = {

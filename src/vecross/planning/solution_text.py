@@ -84,7 +84,7 @@ def as_text(
     steps: pd.DataFrame,
     warnings: Sequence[str],
 ) -> str:
-    when, value = f"{duration(goal.time, plan.unit)} after vaccination", f"{100 * goal.value:g}"
+    when, value = f"{duration(goal.time, plan.unit)} after {plan.origin}", f"{100 * goal.value:g}"
     aim = {
         "power_waning": f"{value}% power to detect waning",
         "power_harm": f"{value}% power to detect harm {when}",

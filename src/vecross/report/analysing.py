@@ -41,7 +41,7 @@ class Findings:
     curve
         The fit's curve at those times.
     tables
-        The further tables, by their names in `EXTRAS`.
+        The further tables, by the names that `analyse` takes in `extras`.
     threshold
         The efficacy whose crossing is reported.
     time_below
@@ -107,7 +107,8 @@ class Findings:
         Returns
         -------
         times
-            Those of `at` that its risk sets reach. Round times start where its data do.
+            The times in `at` that this strain's data cover. If you gave no times, they start with
+            the first time that the data cover.
         """
         times = [time for time in self.at if fit._shortest <= time <= REACH * fit.longest]
         return sorted({fit._shortest, *times}) if self.settings["at"] is None else times
@@ -134,10 +135,12 @@ def analyse(
         A path, a table, or a trial that has been read.
     reading
         Options of `read_trial`.
-    model, options
-        The model and the options of `fit`.
+    model
+        The shape of the curve, as for `fit`.
+    options
+        A dict of the other options of `fit`.
     extras
-        The tables to add, from `EXTRAS`.
+        The tables to add: any of "band", "attack_rate", "periods", "residuals" and "comparison".
     whole
         Whether to add everything else that a report on this kind of fit shows.
     {options}

@@ -168,7 +168,7 @@ def residuals(findings: Findings) -> Figure:
     outside = (z.abs() > 1.96).sum()
     return Figure(
         fig,
-        "Vaccinated cases observed less those that the curve expects, in bins of time since "
+        "Observed minus expected cases among the vaccinated, in bins of time since "
         f"{findings.fit._origin}. Above zero, the curve overstates efficacy. If its shape is "
         f"right, about one point in twenty falls outside the grey strip; here {outside or 'none'} "
         f"of {len(z)} {'does' if outside < 2 else 'do'}.",

@@ -54,7 +54,8 @@ def _points(findings: Findings) -> Iterator[str | Lead]:
     if lag := findings.trial._rules.lag:
         yield (
             f"Counting starts after a lag of {duration(lag, fit.unit)} from the first dose. To "
-            "get the time since the dose itself, add this lag to the times given for its curve."
+            "get the time since the dose itself, add this lag to the times at which its efficacy "
+            "is given."
         )
     for guess in decisions.guesses(findings.reading, findings.warnings):
         yield Lead("A guess about the file.", guess)

@@ -40,7 +40,7 @@ def sections(findings: Findings, versions: bool = True) -> list[tuple[str, list[
         },
         "Assumptions": assumptions(findings),
         "How the file was read": _reading(findings),
-        "Settings and versions": _settings(findings, versions),
+        "Settings and versions" if versions else "Settings": _settings(findings, versions),
     }
     # A label from a file may hold dollar signs.
     with style.context(), matplotlib.rc_context({"text.parse_math": False}):
@@ -101,7 +101,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
     counts = dict.fromkeys(["Vaccine arm", "Placebo arm", "Total"], ",d")
     caption = "Participant flow, from the file to the analysis."
     if trial._rules.lag:
-        caption += " The crossover blackout includes the lag after that visit."
+        caption += " The crossover blackout includes the lag after the crossover visit."
     yield _table(trial.flow.reset_index(names=""), caption, counts)
 
     if trial._follow.left is None:
@@ -158,7 +158,8 @@ def _incidence(findings: Findings) -> Iterator[Block]:
         table.set_axis(names, axis=1),
         "Numbers at risk. Those who left without a case dropped out or reached the end of their "
         "follow-up; a difference between the arms points to dropout. Anyone in a lag or blackout "
-        "who is counted again later is shown as at risk.",
+        "who is counted again later is shown as at risk. A case on the day itself is counted both "
+        "as at risk and as a case.",
         {name.capitalize(): ",d" for name in names[2:5]}
         | {since[0].upper() + since[1:]: "g", "Cumulative incidence": ".2%"},
     )
@@ -240,7 +241,7 @@ def _shape(findings: Findings) -> Iterator[Block]:
     yield sentences.nonlinearity(findings) or "There is no test of non-linearity for this fit."
     ranked = findings.tables["comparison"].drop(columns="note").rename(index=MODEL_NAMES)
     ranked = ranked.set_axis(["parameters", "log-likelihood", "AIC", "above the best"], axis=1)
-    caption = "Curves by AIC, best first. Those within about 2 of the best fit as well as it does."
+    caption = "Curves by AIC, best first. A difference of less than about 2 means little."
     if ranked["AIC"].isna().any():
         caption += " A curve with a blank row could not be fitted."
     yield _table(ranked.rename_axis("Curve"), caption, ",.1f")
@@ -258,7 +259,7 @@ def _reading(findings: Findings) -> Iterator[Block]:
         (about, taken, "guess" if guessed else "") for about, taken, guessed in findings.reading
     ]
     table = pd.DataFrame(rows, columns=["about", "taken as", ""])
-    yield _table(table, "Each decision between the file and the risk intervals.")
+    yield _table(table, "The decisions made in turning the file into risk intervals.")
 
 
 def _in_words(value: Any) -> str:
@@ -293,6 +294,8 @@ def _settings(findings: Findings, versions: bool) -> Iterator[Block]:
         settings["ties"] = "efron" if analysis.efron else "breslow"
     settings |= {**given, "data cut-off": cut_off(findings)}
     settings |= {name: file_name(source) for name, source in files.items()}
+    if rules.lag > rules.blackout:
+        settings["blackout"] = f"{rules.lag:g} (it lasts at least as long as the lag)"
     rows = [(n.replace("_", " "), _in_words(v)) for n, v in settings.items() if v is not None]
     caption = "Settings. Any not listed have their defaults."
     yield _table(pd.DataFrame(rows, columns=["setting", "value"]), caption)

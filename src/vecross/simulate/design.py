@@ -146,7 +146,8 @@ class Design:
         The order of the crossover visits: "random", "enrolment" or "reverse".
     lag
         After any first dose, the vaccine does nothing and no case counts for this long. The
-        efficacy curve starts at its end. Both arms also lose it at their crossover visit.
+        efficacy curve starts when the lag ends. In both arms, no case counts for the same time
+        after the crossover visit.
     blackout
         Nobody is counted for this long from their crossover visit.
     uptake

@@ -413,7 +413,8 @@ class Trial:
         -------
         values
             A Series with an element for each interval: floats if the column is numeric, and
-            otherwise labels. At an interim look, those that need no value have none.
+            otherwise labels. At an interim look with `cases_only`, the intervals that do not
+            end in a case have a missing value.
         """
         return self._values(name, self.risk.event if cases_only else slice(None))
 

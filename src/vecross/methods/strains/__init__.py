@@ -178,6 +178,8 @@ class Strains(Method):
             floor = max(-2, min(ax.get_ylim()[0] for ax in axes))
             for ax in axes:
                 ax.set_ylim(floor, 1.02)
+            for ax in axes[1::2]:  # The panels share a scale, so only the left ones are labelled.
+                ax.set_ylabel("")
         return Figure(
             figure,
             f"Efficacy by strain ({'; '.join(shown)}), with {words.confidence(whole.level)} "
@@ -208,8 +210,8 @@ class Strains(Method):
         label_incidence(ax, findings.trial.unit)
         return Figure(
             figure,
-            "The chance that a participant's first case is of each of the commonest strains, by "
-            "arm.",
+            "Cumulative incidence by strain and arm: the chance of having become a case of that "
+            "strain by each time. Only the commonest strains are drawn.",
             f"Rising stepped lines for {counted(len(names), 'strain')} in each of the two arms.",
         )
 
