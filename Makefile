@@ -6,7 +6,7 @@ BIN := .venv/bin
 SHARED := --numprocesses auto --maxprocesses 4 --dist loadfile
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(SHARED)
 
-.PHONY: book preview test lowest lint notebooks seeds lab setup
+.PHONY: book preview test slow lowest lint notebooks seeds lab setup
 
 book: setup  ## Execute every notebook and build _build/html
 	$(BIN)/vecross book $(ARGS)
@@ -17,10 +17,13 @@ preview: setup  ## Build _build/html from the stored outputs
 test: lint  ## Lint, types, tests, and every stored notebook output against a fresh run
 	$(PYTEST) tests --nbval --nbval-current-env notebooks
 
+slow: setup  ## The long reruns: R, one whole scenario, and the other chapters with contrary values
+	$(PYTEST) tests -m slow --dist load
+
 lowest: $(UV)  ## The tests, with the oldest versions that pyproject.toml allows
 	$(UV) venv --quiet --clear --python .tools/bin/python .tools/lowest
 	$(UV) pip install --quiet --python .tools/lowest --resolution lowest-direct --group dev -e ".[browser,dask]"
-	.tools/lowest/bin/pytest $(SHARED)
+	.tools/lowest/bin/pytest $(SHARED) -m ""
 
 lint: setup
 	$(BIN)/ruff check .

@@ -65,6 +65,7 @@ def test_a_zoomed_axis_holds_the_curves_and_little_else(monkeypatch):
     assert 0.3 < bottom < curve["lower"].min() and curve["upper"].max() < top < 1
 
 
+@pytest.mark.slow
 def test_reversed_parameters_reverse_a_chapters_sentences_and_bring_no_notice(tmp_path):
     values = {"late_dose_ratio": 2, "new_strain_ve": 0.9, "risk_ratio": 0.2, "replicates": 12}
     papermill.execute_notebook(

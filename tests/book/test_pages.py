@@ -31,15 +31,12 @@ FAULTS = r"""() => {
     const cut = all('article :is(p, table, img, svg, mjx-container, dt, pre)').filter(e =>
         e.getBoundingClientRect().right > innerWidth + 1 && !scrolls(e.parentElement));
     // On a desktop, no line of code or of its output should wrap or need scrolling.
-    const tooLong = e => {
-        e.style.whiteSpace = 'pre';
-        const sticksOut = e.scrollWidth > e.clientWidth + 1;
-        e.style.whiteSpace = '';
-        return sticksOut;
-    };
     const code = innerWidth < 1280 ? [] : all('article pre').filter(e => !e.closest('.hide'));
+    code.forEach(e => e.style.whiteSpace = 'pre');
+    const tooLong = code.filter(e => e.scrollWidth > e.clientWidth + 1);
+    code.forEach(e => e.style.whiteSpace = '');
     return [
-        ...code.filter(tooLong).map(e => `long line: ${e.textContent.slice(0, 80)}`),
+        ...tooLong.map(e => `long line: ${e.textContent.slice(0, 80)}`),
         ...all('img').filter(e => !e.naturalWidth).map(e => `broken image: ${e.src}`),
         ...all('article img').filter(e => !e.alt).map(e => `no alt text: ${e.src}`),
         ...all('mjx-merror').map(e => `TeX error: ${e.dataset.mjxError}`),

@@ -89,7 +89,13 @@ def run(name, values, folder):
     return executed, "".join(output.text for output in printed).split()
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.stem, marks=() if path.stem in COMMISSIONED else pytest.mark.slow)
+        for path in sorted(NOTEBOOKS.glob("*.ipynb"))
+    ],
+)
 def test_a_chapter_runs_and_flags_what_no_longer_holds(name, tmp_path):
     values, notice = CONTRARY[name]
     notebook, loaded = run(name, values, tmp_path)
@@ -132,6 +138,7 @@ def test_require_counts_the_values():
         require("ve", [0.5], 0, 1, size=2)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R, with survival")
 @pytest.mark.parametrize(("example", "stem"), [("waning", "in_r"), ("constant", "in_r.constant")])
 def test_the_stored_results_from_r_come_from_the_script_that_the_chapter_shows(

@@ -61,6 +61,7 @@ def test_each_scenarios_first_and_last_trial_come_from_the_code(name):
     assert_frame_equal(again, kept, check_dtype=False, check_like=True, rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_one_whole_scenario_comes_from_the_code():
     again = paper.reproduce("idealized-constant-flat-cross_1_year", jobs=None).results
     kept = paper.stored().results.query("study == 'idealized' and design == 'cross_1_year'")

@@ -111,7 +111,7 @@ def best_change_point(
 
     best = max(loglik, key=loglik.__getitem__)
     note = (
-        f"the change point, at time {best:g}, was chosen by AIC from {len(candidates)} times "
+        f"the change point, {best:g}, was chosen by AIC from {len(candidates)} candidates "
         f"between {candidates[0]:g} and {candidates[-1]:g}"
     )
     if len(loglik) < len(candidates):

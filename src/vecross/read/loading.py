@@ -277,7 +277,7 @@ def _note_counting(rules: Rules, unit: str | None, parallel: bool, log: Log) -> 
     rule = "a case counts if it is later than entry"
     if rules.lag:
         rule = (
-            f"a case does not count in the {rules.lag:g}{units} after entry, or in the "
+            f"a case counts if it is more than {rules.lag:g}{units} after entry, and is not in the "
             f"{rules.lag:g}{units} after a crossover visit or dose"
         )
     elif rules.count_entry_day and parallel:
