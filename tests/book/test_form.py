@@ -84,6 +84,17 @@ def test_only_the_unknown_words_among_times_need_a_meaning(ask):
     assert [column["words"] for column in ask("open", frame)["columns"]] == [["not given"], []]
 
 
+def test_the_form_asks_what_a_censoring_flag_means(ask):
+    frame = clinic_export().replace({"Ill": 0, "Well": 1})
+    frame = frame.rename(columns={COLUMNS["status"]: "CNSR"})
+    (flag,) = [column for column in ask("open", frame)["columns"] if column["name"] == "CNSR"]
+    assert flag["codes"] == ["0", "1"] and flag["known"]["status"] == {}
+    codes = [*CODES.items(), ("0", "case"), ("1", "censored")]
+    reading = ask("read", frame, columns=COLUMNS | {"status": "CNSR"}, codes=codes)["reading"]
+    flow = ask("read")["reading"].partition("Who is counted")[2]
+    assert flow and flow in reading
+
+
 def test_a_published_table_gives_a_report(ask):
     table = pd.DataFrame(
         {"Group": [*"VPVP"], "From": [0, 0, 1, 1], "To": [1, 1, 2, 2], "Ill": [20, 100, 20, 12]}

@@ -26,7 +26,7 @@ const PARTS = {
 const MEANINGS = {
   status: ["case", "censored"],
   arm: ["vaccine", "placebo"],
-  vaccinated: ["never"],
+  vaccinated: ["never", "entry"],
   crossover: ["never"],
 };
 
@@ -130,7 +130,8 @@ function codeFields(part, name) {
     const list = element("select", { id: `code-${part}-${place}`, required: !usual && !optional },
       new Option(unset, ""), ...MEANINGS[part].map((meaning) => new Option(meaning)));
     list.dataset.code = code;
-    return field(`“${code}” means`, list, known ? "" : "If it means anything else, correct the file.");
+    const help = part === "vaccinated" ? "Choose “entry” for a dose on the day of entry." : "";
+    return field(`“${code}” means`, list, help);
   });
 }
 

@@ -36,7 +36,7 @@ from vecross.read.loading import read_trial
 from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
 from vecross.read.table import Table, key
-from vecross.read.vocabulary import ARM, COUNTS, STATUS, Pair, usual_words, word
+from vecross.read.vocabulary import ARM, COUNTS, REVERSING, STATUS, Pair, usual_words, word
 from vecross.report.writing import write_report
 
 OPTION_SETS = (ReadOptions, CurveOptions, CoxOptions, FitOptions, StrainOptions, ResultOptions)
@@ -104,7 +104,7 @@ def _open(path: Path, options: dict[str, Any]) -> dict[str, Any]:
             {
                 "name": str(name),
                 "codes": codes,
-                "known": {"arm": _known(codes, ARM), "status": _known(codes, STATUS)},
+                "known": {"arm": _known(name, codes, ARM), "status": _known(name, codes, STATUS)},
                 "words": _words(column),
             }
         )
@@ -117,8 +117,10 @@ def _open(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _known(codes: list[str], pair: Pair) -> dict[str, str]:
+def _known(name: object, codes: list[str], pair: Pair) -> dict[str, str]:
     """The meanings of the codes that the reader knows without being told."""
+    if re.search(REVERSING[pair], key(name)):  # In a column such as CNSR, 1 is not a case.
+        return {}
     usual = usual_words(pair)
     return {
         code: pair[0] if usual[word(code)] else pair[1] for code in codes if word(code) in usual

@@ -477,6 +477,7 @@ class Trial:
         first, last = self.risk.start.min(), self.risk.stop.max()
         if not self.origin:  # Four digits of the trial's length are enough.
             places = max(0, 3 - math.floor(math.log10(last - first)))
+            # Adding zero turns a rounded -0 into 0.
             first, last = round(first, places) + 0, round(last, places) + 0
         span = f"{self._label(first)} to {self._label(last)}"
         unit = f" {self.unit}" if self.unit and not self.origin else ""
