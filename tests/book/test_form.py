@@ -85,7 +85,7 @@ def test_only_the_unknown_words_among_times_need_a_meaning(ask):
 
 
 def test_the_form_asks_what_a_censoring_flag_means(ask):
-    frame = clinic_export().replace({"Ill": 0, "Well": 1})
+    frame = clinic_export().replace({"Ill": "0", "Well": "1"})
     frame = frame.rename(columns={COLUMNS["status"]: "CNSR"})
     (flag,) = [column for column in ask("open", frame)["columns"] if column["name"] == "CNSR"]
     assert flag["codes"] == ["0", "1"] and flag["known"]["status"] == {}
