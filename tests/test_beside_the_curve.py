@@ -11,11 +11,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vecross
+from vecross.base.resources import DATA
 from vecross.findings import analyse
 from vecross.report import headline, sentences, shape_free
 from vecross.report.sections import sections
 from vecross.report.terminal import as_json, as_text
-from vecross.resources import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
 SHAPES = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/shape_trials.py"))

@@ -12,10 +12,10 @@ import pytest
 
 import vecross
 from vecross import wording
+from vecross.base.resources import DATA, ROOT
 from vecross.cli import build_parser, main
 from vecross.findings import analyse
 from vecross.model.whole_curve import Crossing
-from vecross.resources import DATA, ROOT
 
 TOY = DATA / "toy.csv"
 

@@ -13,9 +13,9 @@ import pytest
 from untidy import Curve, Plan
 
 import vecross
+from vecross.base.options import CurveOptions, FitOptions, ResultOptions, StrainOptions
 from vecross.cli import build_parser, fit
 from vecross.cli.at_file import expand
-from vecross.options import CurveOptions, FitOptions, ResultOptions, StrainOptions
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal, writing
 from vecross.report.analysing import analyse

@@ -15,10 +15,10 @@ import pytest
 from scipy import stats
 
 import vecross
+from vecross.base.resources import DATA, ROOT
 from vecross.cli import main
 from vecross.planning import design_text, measures
 from vecross.planning.plan import read_plan
-from vecross.resources import DATA, ROOT
 
 EXAMPLE = DATA / "plan.toml"
 SMALL = {

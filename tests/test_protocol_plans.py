@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import norm
 
 import vecross
+from vecross.base.resources import DATA
 from vecross.cli import main
 from vecross.cox.curves import LogLinear, Piecewise, Steps
-from vecross.resources import DATA
 from vecross.simulate.expected import expected
 
 pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")

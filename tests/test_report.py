@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import vecross
+from vecross.base.resources import DATA
 from vecross.cli import main
-from vecross.resources import DATA
 from vecross.trial.flow import cases_since_vaccination
 
 TOY = DATA / "toy.csv"

@@ -30,7 +30,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vecross.errors import FitError, InputError, VecrossWarning
+    from vecross.base.errors import FitError, InputError, VecrossWarning
+    from vecross.base.questions import QuestionError
     from vecross.methods.strains.by_strain import fit_strains
     from vecross.model.comparing import compare_models
     from vecross.model.fitting import fit
@@ -51,7 +52,8 @@ __version__ = "0.4.0"
 
 # Each is imported when it is first used, so that `vecross --help` need not load pandas and SciPy.
 _HOMES = {
-    "errors": "FitError InputError VecrossWarning",
+    "base.errors": "FitError InputError VecrossWarning",
+    "base.questions": "QuestionError",
     "model.comparing": "compare_models",
     "methods.strains.by_strain": "fit_strains",
     "model.fitting": "fit",
@@ -76,6 +78,7 @@ __all__ = [
     "Fit",
     "FitError",
     "InputError",
+    "QuestionError",
     "Trial",
     "TwoPeriods",
     "VecrossWarning",

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from vecross import checks
-from vecross.errors import InputError, warn
-from vecross.results import WaningTest
+from vecross.base import checks
+from vecross.base.errors import InputError, warn
+from vecross.base.results import WaningTest
 
 
 class EstimateWithLimits(NamedTuple):

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
+from vecross.base.resources import ROOT
 from vecross.cli import main
 from vecross.publish.form import respond
 from vecross.publish.form_page import write_form
-from vecross.resources import ROOT
 
 # It stands in for Pyodide by passing each request to the tests' own Python, so that the page, its
 # worker and vecross are all the real ones.

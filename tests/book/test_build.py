@@ -9,9 +9,9 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from vecross import InputError
+from vecross.base.resources import ROOT
 from vecross.cli import main
 from vecross.publish import build as builder
-from vecross.resources import ROOT
 
 
 def small_book(root, code, prose=""):

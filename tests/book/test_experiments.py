@@ -8,10 +8,10 @@ import papermill
 import pytest
 
 import vecross
+from vecross.base.resources import NOTEBOOKS
 from vecross.book import against_truth, bias_table, bias_words, experiments, repeat
 from vecross.publish.execute import OwnKernel
 from vecross.publish.sources import failed_claims
-from vecross.resources import NOTEBOOKS
 
 DESIGN = vecross.Design(
     n=3000, efficacy=vecross.Efficacy(0.8), hazard=0.3, crossover_time=1, lag=0.1

@@ -10,8 +10,8 @@ from playwright.sync_api import expect
 from scipy import integrate, stats
 
 import vecross
+from vecross.base.resources import ROOT
 from vecross.publish import offline
-from vecross.resources import ROOT
 
 ARM_SIZE = 15_000
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import vecross
+from vecross.base.resources import ROOT
 from vecross.publish.form import OPTION_SETS, respond
 from vecross.publish.form_page import write_form
-from vecross.resources import ROOT
 
 COLUMNS = {
     "entry": "Date randomised",

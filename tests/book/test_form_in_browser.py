@@ -14,8 +14,8 @@ from form_driver import Form, serving, substance, write_stand_in_site
 from playwright.sync_api import expect
 
 import vecross
+from vecross.base.resources import ROOT
 from vecross.publish import lite
-from vecross.resources import ROOT
 
 PYODIDE = os.environ.get("VECROSS_PYODIDE")
 TABLES = Path(__file__).parents[1] / "trial" / "tables"

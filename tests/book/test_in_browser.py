@@ -9,10 +9,10 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from vecross.base.resources import ROOT
 from vecross.publish.build import build
 from vecross.publish.sources import notebooks, tags
 from vecross.publish.workshop import write_workshop
-from vecross.resources import ROOT
 
 PYODIDE = os.environ.get("VECROSS_PYODIDE")
 pytestmark = pytest.mark.skipif(

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from vecross.resources import ROOT
+from vecross.base.resources import ROOT
 
 pytestmark = pytest.mark.slow
 SIMULATION = "vecross://simulation_tables.ipynb"  # as the README spells it

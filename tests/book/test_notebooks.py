@@ -11,6 +11,7 @@ import nbformat
 import pytest
 
 from vecross import style
+from vecross.base.resources import NOTEBOOKS, ROOT
 from vecross.publish.sources import (
     EXERCISE_HEADING,
     SOLUTION_HEADING,
@@ -20,7 +21,6 @@ from vecross.publish.sources import (
     tags,
     tidy,
 )
-from vecross.resources import NOTEBOOKS, ROOT
 
 STORED = sorted(NOTEBOOKS.glob("*.ipynb"))
 

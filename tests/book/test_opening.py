@@ -1,7 +1,7 @@
 """The numbers on the front page, which is not a notebook."""
 
 import vecross
-from vecross.resources import ROOT
+from vecross.base.resources import ROOT
 
 
 def test_the_power_to_detect_harm_is_that_of_the_first_chapters_trial():

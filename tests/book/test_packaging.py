@@ -6,7 +6,7 @@ import yaml
 from packaging.markers import Marker
 
 import vecross
-from vecross.resources import ROOT
+from vecross.base.resources import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 

@@ -6,8 +6,8 @@ from urllib.parse import unquote, urldefrag
 
 import pytest
 
+from vecross.base.resources import ROOT
 from vecross.publish.sources import pages
-from vecross.resources import ROOT
 
 SCREENS = {"desktop": (1280, "light"), "phone": (375, "dark")}
 SETTLED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"

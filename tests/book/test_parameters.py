@@ -10,10 +10,10 @@ import pytest
 
 import vecross
 from vecross import InputError
+from vecross.base.resources import DATA, NOTEBOOKS
 from vecross.book import require
 from vecross.publish.execute import OwnKernel
 from vecross.publish.sources import failed_claims
-from vecross.resources import DATA, NOTEBOOKS
 
 FEW = {"replicates": 4}
 # The values, and part of a notice that they must bring. None if the story holds for any values.

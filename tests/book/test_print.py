@@ -10,9 +10,9 @@ import nbformat
 import pytest
 from pypdf import PdfReader
 
+from vecross.base.resources import ROOT
 from vecross.cli import main
 from vecross.publish.pdf import write_pdf
-from vecross.resources import ROOT
 
 
 def printed_pages(pdf):

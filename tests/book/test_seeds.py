@@ -7,9 +7,9 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
+from vecross.base.resources import NOTEBOOKS
 from vecross.publish.execute import execute_file
 from vecross.publish.sources import failed_claims, tags
-from vecross.resources import NOTEBOOKS
 
 
 def seed_cells(notebook):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import vecross
+from vecross.base.resources import DATA, ROOT
 from vecross.publish import offline, slides
-from vecross.resources import DATA, ROOT
 
 SOURCE = (ROOT / "book/workshop/slides.md").read_text(encoding="utf-8").replace("−", "-")
 SPILLS = """() => [...document.querySelectorAll('section')].filter(slide => {

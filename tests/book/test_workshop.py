@@ -12,12 +12,12 @@ import pytest
 from playwright.sync_api import expect
 
 import vecross
+from vecross.base.resources import ROOT
 from vecross.cli import main
 from vecross.publish import workshop
 from vecross.publish.execute import execute_file
 from vecross.publish.handouts import cited_addresses, relink
 from vecross.publish.sources import LINK, chapter_numbers, notebooks, role, tags
-from vecross.resources import ROOT
 
 EDIT_THE_WORKING = """() => {
     const notebook = jupyterapp.shell.currentWidget.content;

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
-from vecross.arrays import RiskIntervals
+from vecross.base.arrays import RiskIntervals
 from vecross.cox.curves import Constant, LogLinear, Piecewise, Ramp, Steps, b_splines
 from vecross.cox.engine import CoxModel
 from vecross.cox.table.loops import rank

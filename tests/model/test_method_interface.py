@@ -12,12 +12,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vecross
-from vecross import options
+from vecross.base import options
+from vecross.base.resources import DATA, ROOT
 from vecross.findings import analyse
 from vecross.model.analysis import Analysis
 from vecross.model.method import Method
 from vecross.report.repeating import methods_paragraph
-from vecross.resources import DATA, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
 PEOPLE = pd.read_csv(Path(__file__).parent / "r/trial.csv")

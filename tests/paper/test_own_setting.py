@@ -164,6 +164,6 @@ def test_volunteers_come_from_any_file_in_the_layout_and_no_other(tmp_path):
     worded.to_csv(path := tmp_path / "mine.csv", index=False, sep=";")
     pd.testing.assert_frame_equal(paper.volunteers(path), toy, check_dtype=False)
     toy.assign(status=toy["status"] * toy["arm"]).to_csv(path, index=False)
-    for bad in (path, tmp_path / "absent.csv", vecross.resources.DATA / "shingrix.csv"):
+    for bad in (path, tmp_path / "absent.csv", vecross.base.resources.DATA / "shingrix.csv"):
         with pytest.raises(InputError, match="^file cannot be used"):
             paper.volunteers(bad)

@@ -9,10 +9,10 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 from vecross import FitError, fit, paper
+from vecross.base.resources import DATA
 from vecross.paper import redraw
 from vecross.paper.printed import KEYS, read_cells, scenario_ids
 from vecross.paper.reproduction import paper_study
-from vecross.resources import DATA
 
 RUNS = {"paper": (paper.stored(), DATA), "fresh": (paper.stored(fresh=True), DATA / "fresh")}
 

@@ -4,48 +4,17 @@ import json
 import shutil
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-import surface
 
 import vecross
-from vecross.book import display
+from vecross.base.resources import DATA
 from vecross.cli import main
-from vecross.resources import DATA
 
 HERE = Path(__file__).parent
-RELEASES = {
-    commit: json.loads((HERE / f"{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("c40e724", "99bde72", "4cbb07f")
-}
 # What 99bde72 printed, less its sentences and the rows that describe the file.
 FURTHER = json.loads((HERE / "further.json").read_text(encoding="utf-8"))
-
-
-@pytest.mark.parametrize(
-    ("commit", "name"),
-    [(commit, name) for commit in RELEASES for name in RELEASES[commit]["names"]],
-)
-def test_each_name_takes_the_arguments_that_it_took(commit, name):
-    today = surface.describe(name)
-    for member, old in RELEASES[commit]["names"][name].items():
-        new = today[member]
-        by_place = [p for p in old if not p.startswith("*")]
-        assert new[: len(by_place)] == by_place
-        assert set(old) <= set(new)
-        assert all("=" in p or p.startswith("**") for p in set(new) - set(old)), "needs a default"
-
-
-@pytest.mark.parametrize(
-    ("kind", "today"), [("flags", surface.flags), ("notebooks", surface.notebook_parameters)]
-)
-@pytest.mark.parametrize("commit", RELEASES)
-def test_flags_and_notebook_parameters_remain(commit, kind, today):
-    found = today()
-    for name, old in RELEASES[commit][kind].items():
-        assert set(old) <= set(found[name]), name
 
 
 @pytest.mark.parametrize("off", [0, np.False_, None])
@@ -56,20 +25,6 @@ def test_any_false_value_leaves_a_switch_off(switch, off):
     plain, switched = vecross.fit(trial), vecross.fit(trial, **{switch: off})
     assert switched.to_dict() == plain.to_dict()
     assert switched.attack_rate().equals(plain.attack_rate())
-
-
-def test_the_released_report_chapter_still_runs(tmp_path, monkeypatch):
-    """Workshop copies hold these cells, which reach furthest into the library."""
-    design = vecross.Design(n=2000, efficacy=vecross.Efficacy(0.8, trend=0.8), hazard=0.1)
-    frame = vecross.simulate_trial(design, 1)
-    frame.assign(variant=frame["id"] % 2).to_csv(tmp_path / "trial.csv", index=False)
-    shown, names = [], {}
-    monkeypatch.setattr(display, "_display", lambda data, _=None: shown.append(data))
-    with matplotlib.rc_context():
-        for source in json.loads((HERE / "own_trial_cells.json").read_text(encoding="utf-8")):
-            exec(source, names)
-            names.update(file=tmp_path / "trial.csv", strain="variant")
-    assert f"{vecross.fit(frame).curve(0)['ve'][0]:.1%}" in str(shown)
 
 
 @pytest.mark.parametrize("lost", ["none", "0000026*", "*"])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from vecross import read_trial
-from vecross.resources import DATA
+from vecross.base.resources import DATA
 
 
 @pytest.fixture

@@ -100,7 +100,7 @@ def test_a_left_of_zero_among_numbers_or_dates():
     dates = frame.assign(**{n: (day_0 + pd.to_timedelta(frame[n], "D")).dt.date for n in times})
     for table in frame, dates:
         assert np.array_equal(
-            read_trial(table.fillna({"left": 0}))._follow.left, expected._follow.left
+            read_trial(table.fillna({"left": 0})).follow.left, expected.follow.left
         )
 
 

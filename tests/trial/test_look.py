@@ -101,9 +101,9 @@ def two_files(form, look, folder):
 
 
 def everything(trial):
-    source = trial._source
-    arrays = [*trial._follow[:-1], *trial.risk, source.later_doses("booster")]
-    arrays += [source.flags("dropped", "dropped"), trial._strains("strain")[0]]
+    source = trial.source
+    arrays = [*trial.follow[:-1], *trial.risk, source.later_doses("booster")]
+    arrays += [source.flags("dropped", "dropped"), trial.strains("strain")[0]]
     tables = [
         trial.flow,
         trial.participants[["id", "arm"]],

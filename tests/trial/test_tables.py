@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from vecross import InputError, fit, read_trial
+from vecross.base.options import CurveOptions, FitOptions
 from vecross.cli import build_parser, flags
-from vecross.options import CurveOptions, FitOptions
 from vecross.read.settings import ReadOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")

@@ -61,12 +61,12 @@ def test_decliners_with_no_visit_are_shown_and_cannot_be_censored(waiting, toy):
 def test_a_pause_starts_after_its_first_day_and_an_empty_one_loses_nothing():
     frame = pd.DataFrame({"entry": 0, "vaccinated": 0, "eventtime": [9, 10, 20, 21], "status": 1})
     trial, begins = read_trial(frame), np.full(4, 10.0)
-    paused = trial._pause(begins, begins + 10, "in the pause")
+    paused = trial.pause(begins, begins + 10, "in the pause")
     expected = [[1, 0, 9, 1], [2, 0, 10, 1], [3, 0, 10, 0], [4, 0, 10, 0], [4, 20, 21, 1]]
     assert spans(paused) == spans(paused._without_decliners()) == expected
     assert paused.flow.total["Cases not counted: in the pause"] == 1
     assert paused.censor(time=20).flow.total["Cases not counted: in the pause"] == 1
-    assert spans(trial._pause(begins, begins, "never")) == spans(trial)
+    assert spans(trial.pause(begins, begins, "never")) == spans(trial)
 
 
 def cases_of(strains, arm=0):
@@ -88,7 +88,7 @@ def cases_of(strains, arm=0):
     ],
 )
 def test_an_untyped_case_is_no_strain(cells, labels):
-    codes, names = read_trial(cases_of(cells), parallel=True)._strains("strain", ["mine", "absent"])
+    codes, names = read_trial(cases_of(cells), parallel=True).strains("strain", ["mine", "absent"])
     assert names == labels
     assert codes.tolist() == [labels.index(cell) if cell in labels else -1 for cell in cells]
 
@@ -96,7 +96,7 @@ def test_an_untyped_case_is_no_strain(cells, labels):
 def test_a_label_can_say_that_a_case_is_untyped(tmp_path):
     labels = {"strain": {1: "Alpha", 9: "Indeterminate"}}
     pyreadstat.write_sav(cases_of([1, 2, 9]), tmp_path / "t.sav", variable_value_labels=labels)
-    codes, names = read_trial(tmp_path / "t.sav", parallel=True)._strains("strain")
+    codes, names = read_trial(tmp_path / "t.sav", parallel=True).strains("strain")
     assert (codes.tolist(), names) == ([0, 1, -1], ("Alpha", "2"))
 
 
@@ -106,7 +106,7 @@ def test_typed_cases_stand_for_the_untyped_of_their_own_group():
     table = trial.incidence([9], "strain", untyped="x")
     assert table.strain.tolist() == ["a", "a", "b", "b"] and table.cases.tolist() == [1, 3, 1, 1]
     assert table.incidence.tolist() == pytest.approx([0.5, 0.75, 0.5, 0.25])
-    unweighted = incidence_by_strain(trial, [9], *trial._strains("strain", "x"), np.ones(9))
+    unweighted = incidence_by_strain(trial, [9], *trial.strains("strain", "x"), np.ones(9))
     assert unweighted.incidence.tolist() == pytest.approx([0.25, 0.6, 0.25, 0.2])
     with pytest.raises(InputError, match="No case has a known strain"):
         trial.incidence([9], "strain", untyped=["a", "b", "x"])

@@ -4,10 +4,10 @@ The first chapter runs in a browser, so importing this package loads neither Sci
 that reads, simulates or fits a trial.
 """
 
+from vecross.base.resources import DATA
 from vecross.book.claims import answer, check, claim, require
 from vecross.book.display import figure, literal, report, table, text
 from vecross.book.experiments import against_truth, bias_table, bias_words, repeat
-from vecross.resources import DATA
 
 __all__ = [
     "DATA",

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from vecross import checks
+from vecross.base import checks
+from vecross.base.errors import InputError
 from vecross.book import display
-from vecross.errors import InputError
 
 _MOST_STEPS = 10**6  # No answer has so many, so a wild guess needs no search.
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from vecross.present import markup
+from vecross.show import markup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,8 +113,8 @@ def report(found: Findings, *, versions: bool = True, brief: bool = False) -> No
     brief
         Show only the first section, which holds the findings.
     """
-    from vecross.present import blocks
     from vecross.report.sections import sections
+    from vecross.show import blocks
 
     def words(line: str | blocks.Lead) -> str:
         if isinstance(line, str):

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.errors import FitError, VecrossWarning
 from vecross.book.display import figure, table
-from vecross.errors import FitError, VecrossWarning
 
 if TYPE_CHECKING:
     from vecross.model.result import Fit

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from vecross import __version__
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 
 COMMANDS = ("check", "fit", "report", "design", "example", "reproduce", "book", "workshop")
 _OPTIONS_FILE = "@FILE reads further options from a file, in which # starts a comment."

@@ -8,7 +8,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 
 # Quoted text and escaped characters are matched first, so that a # inside them is kept.
 _QUOTED_OR_COMMENT = re.compile(r"""('[^']*'|"(?:\\.|[^"\\])*"|\\.)|(?<!\S)#[^\n]*""")

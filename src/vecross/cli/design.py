@@ -4,10 +4,10 @@ import argparse
 import warnings
 from pathlib import Path
 
+from vecross.base.errors import InputError, VecrossWarning
+from vecross.base.options import UNKNOWNS
+from vecross.base.resources import DATA
 from vecross.cli import running
-from vecross.errors import InputError, VecrossWarning
-from vecross.options import UNKNOWNS
-from vecross.resources import DATA
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

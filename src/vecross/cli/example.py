@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from vecross.options import EXAMPLE_NAMES
+from vecross.base.options import EXAMPLE_NAMES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,7 @@
 import argparse
 from typing import Any
 
-from vecross.cli import flags
-from vecross.options import (
+from vecross.base.options import (
     EXTRA_FLAGS,
     MODELS,
     CoxOptions,
@@ -13,6 +12,7 @@ from vecross.options import (
     ResultOptions,
     StrainOptions,
 )
+from vecross.cli import flags
 from vecross.read.settings import ReadOptions
 
 

@@ -5,8 +5,8 @@ import csv
 import re
 from typing import Any
 
-from vecross.errors import InputError
-from vecross.options import SWITCH, Option, Options, flag
+from vecross.base.errors import InputError
+from vecross.base.options import SWITCH, Option, Options, flag
 from vecross.read.settings import ReadOptions
 
 PAIRS = ("OURS=YOURS,...", "CODE=MEANING,...")

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vecross.present import decisions
+    from vecross.base import decisions
     from vecross.report import sentences, terminal, writing
 
     findings = writing.write(args.out, args.title, args.export, **fit.settings(args))

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from vecross.base.options import PAPER_REPLICATES
 from vecross.cli import running
-from vecross.options import PAPER_REPLICATES
 
 
 class _List(argparse.Action):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vecross.arrays import Floats
-from vecross.errors import FitError
+from vecross.base.arrays import Floats
+from vecross.base.errors import FitError
 
 SEGMENTS = 8  # of the P-spline, and of the table of risk sets
 SPLINE_DF = 3.0  # the paper's

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from vecross.base.errors import FitError, InfiniteEstimate
 from vecross.cox.curves import Curve, Piecewise
 from vecross.cox.newton import Outcome
 from vecross.cox.risk_sets import RiskSets
-from vecross.errors import FitError, InfiniteEstimate
 
 TRY_RELATIVE = ". To estimate only the waning, set relative=True (--relative)"
 NO_CONTROLS = (

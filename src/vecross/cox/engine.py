@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vecross.arrays import Floats, Ints, RiskIntervals
+from vecross.base.arrays import Floats, Ints, RiskIntervals
+from vecross.base.errors import FitError, InfiniteEstimate
 from vecross.cox.curves import Constant, Curve, LogLinear, PSpline, Ramp, Shape, Steps
 from vecross.cox.likelihood import NOTHING_KNOWN, Covariates, Known, Likelihood
 from vecross.cox.newton import Outcome, Point, maximize, solve
@@ -13,7 +14,6 @@ from vecross.cox.risk_sets import RiskSets
 from vecross.cox.smoothing import random_walk, smooth
 from vecross.cox.table.grid import Grid
 from vecross.cox.table.step_grid import StepGrid
-from vecross.errors import FitError, InfiniteEstimate
 
 _MAX_SEGMENTS = 160
 _TOO_STEEP = (

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.cox.curves import Constant, Curve, Piecewise
 from vecross.cox.newton import Objective, Point
 from vecross.cox.table.grid import Grid

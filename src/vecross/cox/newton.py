@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 
 _MAX_STEPS = 60
 _MAX_HALVINGS = 25

@@ -6,9 +6,9 @@ times of the cases, so those times are numbered: a "row" is one distinct event t
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.errors import FitError
 from vecross.cox.table import loops
-from vecross.errors import FitError
 
 
 class RiskSets:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 from vecross.cox.curves import SEGMENTS, STEPS, Penalised
 from vecross.cox.newton import Outcome, solve
 

@@ -15,21 +15,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Floats, Times, n_at_risk
-from vecross.errors import InputError
+from vecross.base import checks, words
+from vecross.base.arrays import Floats, Times, n_at_risk
+from vecross.base.errors import InputError
+from vecross.base.options import FitOptions
 from vecross.methods.groups.grouped import Grouped
 from vecross.methods.parts import FitParts, TrialParts
 from vecross.model.analysis import Analysis
 from vecross.model.inference import normal_quantile
 from vecross.model.result import REACH, Fit, efficacy, round_times
 from vecross.model.rows import Rows
-from vecross.options import FitOptions
-from vecross.present import words
-from vecross.present.blocks import Block, Figure, Lead, Table
-from vecross.present.summary import efficacy_table
 from vecross.report import sentences
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Block, Figure, Lead, Table
+from vecross.show.summary import efficacy_table
 from vecross.trial.trial import Trial
 
 _NEAR = 0.1  # as a share of the gaps' interquartile range
@@ -239,7 +238,7 @@ def _figure(fit: Fit, schedule: Schedule, gap: str) -> Figure:
     from matplotlib.ticker import PercentFormatter
 
     from vecross import style
-    from vecross.present.plots import drawing_times
+    from vecross.show.plots import drawing_times
 
     primary, booster = fit.groups["primary"], fit.groups["booster"]
     figure = matplotlib.figure.Figure(figsize=(6, 5.6))

@@ -12,18 +12,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Floats, RiskIntervals
+from vecross.base import checks
+from vecross.base.arrays import Floats, RiskIntervals
+from vecross.base.errors import FitError, InputError
 from vecross.cox.curves import Shape
-from vecross.errors import FitError, InputError
 from vecross.methods.parts import FitParts, TrialParts
 from vecross.model.analysis import Analysis
 from vecross.model.method import Engine, Method
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
-from vecross.present.blocks import Lead, Table
-from vecross.present.crude_table import as_read
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Lead, Table
+from vecross.show.crude_table import as_read
 from vecross.trial.count_table import NEEDS_PEOPLE, CountTable, overlapping
 from vecross.trial.trial import Trial
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, log_expit
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.cox.newton import Objective, Outcome, Point, maximize
 
 # This ridge is too weak to move an estimate. It lets one column repeat another, or not vary.

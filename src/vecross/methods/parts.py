@@ -6,8 +6,8 @@ No method touches a private member of either, so this file is the whole of what 
 from dataclasses import replace
 from typing import Any
 
+from vecross.base.options import CurveOptions
 from vecross.model.result import Fit
-from vecross.options import CurveOptions
 from vecross.trial.trial import Trial
 
 
@@ -15,18 +15,18 @@ class TrialParts:
     """A trial's follow-up as it was recorded, and the ways to count less of it."""
 
     def __init__(self, trial: Trial) -> None:
-        self.follow = trial._follow  # arrays with an element for each row of the file
-        self.rules = trial._rules  # the lag, the blackout and the look
-        self.source = trial._source  # the file's further columns, by row
+        self.follow = trial.follow  # arrays with an element for each row of the file
+        self.rules = trial.rules  # the lag, the blackout and the look
+        self.source = trial.source  # the file's further columns, by row
 
         # These have an element for each interval of `trial.risk`.
-        self.row = trial._counted.row
-        self.person = trial._person
-        self.after_visit = trial._counted.after_visit
-        self.levels, self.strains = trial._levels, trial._strains
+        self.row = trial.counted.row
+        self.person = trial.person
+        self.after_visit = trial.counted.after_visit
+        self.levels, self.strains = trial.levels, trial.strains
 
         # Each of these makes a new trial.
-        self.pause, self.without_decliners = trial._pause, trial._without_decliners
+        self.pause = trial.pause
 
 
 class FitParts:

@@ -11,12 +11,14 @@ from functools import partial
 import numpy as np
 import scipy  # its parts load when they are first used
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.errors import FitError, InfiniteEstimate, InputError, counted
+from vecross.base.options import FitOptions
+from vecross.base.words import MODEL_NAMES
 from vecross.cox.curves import LogLinear, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Objective, Point, maximize, solve
-from vecross.errors import FitError, InfiniteEstimate, InputError, counted
 from vecross.methods.parts import FitParts
 from vecross.model.analysis import Analysis
 from vecross.model.inference import Interval, WaldLimits
@@ -24,8 +26,6 @@ from vecross.model.method import Engine, Method
 from vecross.model.reliability import FEW_CASES, cases_by_status
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
-from vecross.options import FitOptions
-from vecross.present.words import MODEL_NAMES
 
 _FARTHEST = 60  # in log hazard; a profile that has not fallen by then never will
 _INFINITE_SE = 100  # in log hazard; a coefficient that has diverged has one of 1,000 or more

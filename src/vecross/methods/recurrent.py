@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from vecross.model.analysis import Analysis
 from vecross.model.method import Method
 from vecross.model.rows import Rows
-from vecross.present.blocks import Lead
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Lead
 from vecross.trial.trial import RECURRENT
 
 

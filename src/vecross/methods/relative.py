@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from vecross.base.errors import FitError, counted
 from vecross.cox.curves import Shape
-from vecross.errors import FitError, counted
 from vecross.model.analysis import Analysis
 from vecross.model.method import Engine, Method
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
-from vecross.present.blocks import Lead
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Lead
 
 UNUSED = "with relative, the curve is told nothing by"
 

@@ -9,19 +9,18 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Floats, Ints
+from vecross.base import checks, words
+from vecross.base.arrays import Floats, Ints
+from vecross.base.errors import InputError, counted
+from vecross.base.options import MODELS, CurveOptions, FitOptions
+from vecross.base.results import WaningTest
 from vecross.cox.curves import SEGMENTS, Curve, PaperSpline, Penalised, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.likelihood import Known
-from vecross.errors import InputError, counted
 from vecross.model import inference, reliability
 from vecross.model.method import Engine, Method, called_for, check_names, load, work_together
 from vecross.model.result import Fit
 from vecross.model.rows import Rows, covariate_matrix, strata_codes
-from vecross.options import MODELS, CurveOptions, FitOptions
-from vecross.present import words
-from vecross.results import WaningTest
 from vecross.trial.trial import Trial
 
 _MAX_CUTS = 50
@@ -58,7 +57,7 @@ class Analysis:
         if matrix is not None:
             self.covariates = matrix[self.rows.source]
             for name, values in zip(self.names, matrix.T, strict=True):
-                self.notes += trial._source.covariate_warnings(name, values)
+                self.notes += trial.source.covariate_warnings(name, values)
         self.cluster = self._clusters()
         self.cox = self.cox_model(self.rows, self.covariates, self.names)
 
@@ -118,7 +117,7 @@ class Analysis:
             _limits=inference.WaldLimits(maximum),
             _places=np.arange(len(maximum.point.beta)),
             _n_parameters=maximum.df + len(self.names) + searched,
-            _origin=words.origin(self.trial._rules.lag, self.trial.unit),
+            _origin=words.origin(self.trial.rules.lag, self.trial.unit),
         )
         for method in self.methods:
             fit = method.revise(self, fit)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross import checks
+from vecross.base import checks
+from vecross.base.errors import FitError
+from vecross.base.options import CurveOptions, FitOptions, takes
 from vecross.cox.curves import Shape
 from vecross.cox.engine import CoxModel
-from vecross.errors import FitError
 from vecross.model.analysis import Analysis
 from vecross.model.fitting import TrialOrData, as_trial
 from vecross.model.result import Fit
-from vecross.options import CurveOptions, FitOptions, takes
 
 
 @takes(CurveOptions, FitOptions)

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.errors import InfiniteEstimate, InputError, keeping, warn
+from vecross.base.errors import InfiniteEstimate, InputError, keeping, warn
+from vecross.base.options import CurveOptions, FitOptions, takes
+from vecross.base.words import MODEL_NAMES
 from vecross.model.analysis import Analysis
 from vecross.model.method import Method
 from vecross.model.result import Fit
-from vecross.options import CurveOptions, FitOptions, takes
-from vecross.present.words import MODEL_NAMES
 from vecross.trial.trial import Trial
 
 TrialOrData = Trial | pd.DataFrame | str | PathLike[str]

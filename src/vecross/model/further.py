@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from vecross.arrays import Ints, Times
-from vecross.errors import InputError
-from vecross.results import WaningTest
+from vecross.base.arrays import Ints, Times
+from vecross.base.errors import InputError
+from vecross.base.results import WaningTest
 
 if TYPE_CHECKING:
     from vecross.methods.booster import Schedule

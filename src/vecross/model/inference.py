@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.results import WaningTest
 from vecross.cox.curves import Penalised, Piecewise, PSpline, Ramp, Steps
 from vecross.cox.engine import Maximum
 from vecross.cox.smoothing import trend_contrast
-from vecross.results import WaningTest
 
 
 class Interval(NamedTuple):

@@ -9,17 +9,17 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from vecross.options import MODELS, FitOptions, Options, ResultOptions, StrainOptions
+from vecross.base.options import MODELS, FitOptions, Options, ResultOptions, StrainOptions
 
 if TYPE_CHECKING:
-    from vecross.arrays import Floats, Times
+    from vecross.base.arrays import Floats, Times
     from vecross.cox.curves import Shape
     from vecross.cox.engine import CoxModel, Maximum
     from vecross.model.analysis import Analysis
     from vecross.model.result import Fit
     from vecross.model.rows import Rows
-    from vecross.present.blocks import Block, Figure, Lead, Table
     from vecross.report.analysing import Findings
+    from vecross.show.blocks import Block, Figure, Lead, Table
     from vecross.trial.trial import Trial
 
 Engine = Callable[..., "CoxModel"]
@@ -147,16 +147,9 @@ def work_together(one: Method, other: Method) -> bool:
 
 def called_for(trial: "Trial") -> list[str]:
     """The methods that a trial needs whatever the options."""
-    names = [trial._layout_method]
-    if trial._follow.left is not None:
+    names = [trial.layout_method]
+    if trial.follow.left is not None:
         names.append("interval")
-    start, _, _, vaccinated = trial.risk
-    unvaccinated_after_visit = trial._counted.after_visit & (start < vaccinated - 1e-7 * abs(start))
-    if (
-        unvaccinated_after_visit.any()
-        or trial._follow.unvaccinated_with_no_visit(trial._rules.look).any()
-    ):
-        names.append("decliners")
     return names
 
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vecross.base.errors import counted
 from vecross.cox.curves import Piecewise, PSpline
 from vecross.cox.engine import Maximum
 from vecross.cox.smoothing import DF_TOLERANCE
-from vecross.errors import counted
 
 if TYPE_CHECKING:
     from vecross.model.analysis import Analysis

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from vecross import checks
-from vecross.arrays import Floats, Ints, Times
+from vecross.base import checks
+from vecross.base.arrays import Floats, Ints, Times
+from vecross.base.errors import InputError, warn
+from vecross.base.options import UnstatedNumber
+from vecross.base.results import Crossing, WaningTest
 from vecross.cox.curves import Curve, Penalised, Shape
 from vecross.cox.engine import Maximum
-from vecross.errors import InputError, warn
 from vecross.model.further import FurtherResults
 from vecross.model.inference import Interval, WaldLimits, curve_contrasts, normal_quantile
-from vecross.options import UnstatedNumber
-from vecross.present import summary
-from vecross.results import Crossing, WaningTest
+from vecross.show import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -376,7 +376,7 @@ class Fit(FurtherResults):
         ax
             The axes.
         """
-        from vecross.present.plots import plot_curve
+        from vecross.show.plots import plot_curve
 
         return plot_curve(self, ax, band, line)
 
@@ -395,7 +395,7 @@ class Fit(FurtherResults):
         ax
             The axes.
         """
-        from vecross.present.plots import plot_residuals
+        from vecross.show.plots import plot_residuals
 
         return plot_residuals(self, ax, bins)
 
@@ -412,7 +412,7 @@ class Fit(FurtherResults):
         results
             The fit's own keys of `vecross fit --json`. A number that is not finite is None.
         """
-        from vecross.present.values import as_dict
+        from vecross.show.values import as_dict
 
         return as_dict(self, at)
 
@@ -506,7 +506,7 @@ class Fit(FurtherResults):
                 f"efficacy at {beyond[0]:g} is an extrapolation: nobody at risk at a case had "
                 f"been vaccinated for {beyond[1]}"
             )
-            if self._analysis.trial._rules.lag:
+            if self._analysis.trial.rules.lag:
                 message += f", counted from {self._origin}"
             if self._label:
                 message += f" in group '{self._label}'"

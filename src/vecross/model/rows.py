@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.errors import InputError
 from vecross.trial.followup import cut
 from vecross.trial.trial import Trial
 

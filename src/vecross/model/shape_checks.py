@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.results import WaningTest
 from vecross.cox.curves import Curve, Piecewise, PSpline
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.newton import solve
 from vecross.cox.smoothing import SPLINE, trend_contrast
 from vecross.model.analysis import Analysis
 from vecross.model.inference import chi_square
-from vecross.results import WaningTest
 
 
 def nonlinearity(analysis: Analysis, df: float) -> WaningTest:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError, warn
+from vecross.base.results import Crossing
 from vecross.cox.curves import Curve
-from vecross.errors import InputError, warn
 from vecross.model.inference import Interval
 from vecross.model.result import Fit, efficacy
-from vecross.results import Crossing
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _BAND_DRAWS = 20_000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.errors import counted
+from vecross.base.errors import counted
 from vecross.paper.paper_table import PaperTable, printed_as
 from vecross.paper.printed import scenario_ids
 from vecross.simulate.design import Design, Efficacy

@@ -6,11 +6,11 @@ follows the paper's conventions, and "pspline_default" is the same fit without t
 
 import numpy as np
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.errors import FitError
 from vecross.cox.curves import Constant, LogLinear, PaperSpline
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.smoothing import trend_contrast
-from vecross.errors import FitError
 from vecross.model.inference import likelihood_ratio
 from vecross.simulate.design import Design
 from vecross.simulate.trials import Simulated

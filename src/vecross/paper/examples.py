@@ -10,15 +10,15 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.errors import FitError, InputError, VecrossWarning
+from vecross.base import checks
+from vecross.base.errors import FitError, InputError, VecrossWarning
+from vecross.base.options import EXAMPLE_NAMES
+from vecross.base.resources import DATA
 from vecross.model.fitting import fit
-from vecross.options import EXAMPLE_NAMES
 from vecross.paper.arrangement import NAMES, efficacy_in_words, hazard_in_words, years
 from vecross.paper.paper_table import PaperTable, printed_as
 from vecross.paper.scenarios import EXAMPLES, Setting
 from vecross.read.loading import read_trial
-from vecross.resources import DATA
 from vecross.simulate.cohort import enrol
 from vecross.simulate.design import Design
 from vecross.simulate.r_streams import Mersenne
@@ -93,7 +93,7 @@ def volunteers(file: str | PathLike[str] | None = None) -> pd.DataFrame:
             fit(trial)  # Newton's method by hand would never end where there is no maximum.
     except (InputError, OSError) as error:
         raise InputError(f"file cannot be used: {error}") from None
-    follow = trial._follow
+    follow = trial.follow
     return trial.participants[["id", "arm"]].assign(
         entry=follow.entry,
         Xstart=np.where(np.isfinite(follow.visit), follow.visit, np.nan),

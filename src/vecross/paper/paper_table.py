@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.errors import InputError
-from vecross.present import markup
-from vecross.resources import write_atomically
+from vecross.base.errors import InputError
+from vecross.base.resources import write_atomically
+from vecross.show import markup
 
 _FIRST_LINE = r"% Written by vecross. It needs \usepackage{booktabs}."
 _IN_ASCII = str.maketrans({"−": "-", "—": "", "±": "+/-", "\n": "; "})

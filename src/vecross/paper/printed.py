@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.errors import InputError
-from vecross.options import PAPER_REPLICATES
+from vecross.base.errors import InputError
+from vecross.base.options import PAPER_REPLICATES
+from vecross.base.resources import DATA
 from vecross.paper.estimands import TIMES
 from vecross.paper.scenarios import Scenario
-from vecross.resources import DATA
 from vecross.simulate.design import Design, Efficacy
 from vecross.study import monte_carlo
 from vecross.study.monte_carlo import Measure

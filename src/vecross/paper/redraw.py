@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from vecross.base.resources import DATA
 from vecross.paper.estimands import analyse
 from vecross.paper.printed import PAPER_REPLICATES, scenario_ids
 from vecross.paper.reproduction import streams
 from vecross.paper.scenarios import SCENARIOS
-from vecross.resources import DATA
 from vecross.simulate.cohort import enrol
 from vecross.simulate.trials import Simulated, follow
 

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.errors import InputError, warn
+from vecross.base import checks
+from vecross.base.errors import InputError, warn
+from vecross.base.resources import write_atomically
 from vecross.paper import printed
 from vecross.paper.arrangement import arrange
 from vecross.paper.estimands import analyse
 from vecross.paper.paper_table import PaperTable, refuse_to_overwrite
 from vecross.paper.scenarios import SCENARIOS, Setting, design_name
-from vecross.resources import write_atomically
 from vecross.simulate.design import Design
 from vecross.simulate.r_streams import Lecuyer, Mersenne
 from vecross.simulate.streams import NumpyStream, Stream

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from vecross import checks
+from vecross.base import checks
 from vecross.simulate.design import MAX_PARTICIPANTS, Design, Efficacy
 
 EFFICACY = {"constant": Efficacy(0.75), "waning": Efficacy(0.85, trend=0.977558)}

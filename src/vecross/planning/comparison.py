@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from vecross import checks, style
-from vecross.errors import warn
+from vecross import style
+from vecross.base import checks
+from vecross.base.errors import warn
+from vecross.base.resources import write_atomically
 from vecross.planning import design_text, measures
 from vecross.planning.plan import Plan, Source, read_plan
-from vecross.resources import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

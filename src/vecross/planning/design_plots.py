@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from vecross import style
+from vecross.base.words import MODEL_NAMES, duration
 from vecross.planning.measures import select
 from vecross.planning.plan import Plan
-from vecross.present.words import MODEL_NAMES, duration
 from vecross.simulate.design import Design
 
 _REFERENCE: dict[str, Any] = {"color": style.TRUTH, "linestyle": "--", "linewidth": 1}

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from vecross.base.words import MODEL_NAMES
 from vecross.planning.measures import select
 from vecross.planning.plan import Plan
-from vecross.present import spreadsheet
-from vecross.present.words import MODEL_NAMES
+from vecross.show import spreadsheet
 
 FORMAT_VERSION = 1
 # Each column's heading, then its measure, multiplier and decimals.

@@ -6,9 +6,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from vecross import checks
+from vecross.base import checks
+from vecross.base.errors import InputError
 from vecross.cox.curves import Shape
-from vecross.errors import InputError
 from vecross.planning.plan import checked_above
 from vecross.planning.recorder import Recorder, waning_contrast
 from vecross.simulate.design import Design

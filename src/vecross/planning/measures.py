@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 from vecross.model.inference import normal_quantile
 from vecross.planning.plan import Plan
 from vecross.simulate.design import Design

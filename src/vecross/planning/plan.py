@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from vecross import checks
-from vecross.errors import InputError
-from vecross.options import MODELS, PER_YEAR
+from vecross.base import checks
+from vecross.base.errors import InputError
+from vecross.base.options import MODELS, PER_YEAR
 from vecross.planning.recorder import Recorder
 from vecross.read.formats.text import to_utf8
 from vecross.read.log import Log

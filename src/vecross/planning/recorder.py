@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import FitError
 from vecross.cox.curves import Curve, Penalised, Piecewise, Ramp, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.smoothing import trend_contrast
-from vecross.errors import FitError
 from vecross.model.inference import likelihood_ratio, normal_quantile
 from vecross.simulate.design import Design
 from vecross.simulate.trials import Simulated

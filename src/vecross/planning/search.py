@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 from vecross.cox.curves import Constant
 from vecross.planning.goal import Goal
 from vecross.planning.recorder import Recorder

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vecross.base.words import MODEL_NAMES, duration
 from vecross.model.inference import normal_quantile
 from vecross.planning.design_text import aligned, paragraph
 from vecross.planning.goal import Goal
 from vecross.planning.plan import Plan
-from vecross.present.words import MODEL_NAMES, duration
 
 _LEAST = {
     "n": "smallest size",

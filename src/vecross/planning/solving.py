@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.errors import InputError, warn
-from vecross.options import UNKNOWNS
+from vecross.base import checks
+from vecross.base.errors import InputError, warn
+from vecross.base.options import UNKNOWNS
+from vecross.base.resources import write_atomically
 from vecross.planning import design_text, measures, solution_text
 from vecross.planning.goal import Goal
 from vecross.planning.plan import Plan, Source, read_plan
 from vecross.planning.search import Answer, search, with_setting
-from vecross.resources import write_atomically
 from vecross.simulate.design import MAX_PARTICIPANTS
 from vecross.study.folder import claim
 from vecross.study.monte_carlo import Measure

@@ -12,13 +12,13 @@ import nbformat
 from nbformat.v4 import new_markdown_cell
 
 from vecross import __version__
-from vecross.errors import InputError
+from vecross.base.errors import InputError
+from vecross.base.resources import ROOT
 from vecross.publish import lite, wheels
 from vecross.publish.execute import execute_files, without_colour
 from vecross.publish.handouts import instructor_copy
 from vecross.publish.pdf import chromium, write_pdf
 from vecross.publish.sources import LAUNCH, copy_sources, notebooks, require_extra, require_sources
-from vecross.resources import ROOT
 
 EXTRA = ("jupyter_book", "lifelines", "sphinx_exercise", "sphinx-mathjax-offline")
 MANIFEST = ".vecross-book.json"  # the files of the last build, which alone may be replaced

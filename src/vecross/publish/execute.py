@@ -22,9 +22,9 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
+from vecross.base.resources import NOTEBOOKS
 from vecross.publish.sources import tidy
-from vecross.resources import NOTEBOOKS
 
 CELL_TIMEOUT = 600  # seconds
 KERNEL_STARTS = 3

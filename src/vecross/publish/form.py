@@ -15,9 +15,8 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.cli import flags
-from vecross.errors import InputError, VecrossWarning, counted
-from vecross.options import (
+from vecross.base.errors import InputError, VecrossWarning, counted
+from vecross.base.options import (
     COLUMNS,
     SWITCH,
     CoxOptions,
@@ -27,8 +26,7 @@ from vecross.options import (
     StrainOptions,
     flag,
 )
-from vecross.present import markup
-from vecross.present.crude_table import as_read
+from vecross.cli import flags
 from vecross.read.cells import MISSING, NUMBER
 from vecross.read.count_parts import HEADINGS, PARTS
 from vecross.read.dates import NEVER
@@ -41,6 +39,8 @@ from vecross.read.table import Table, key
 from vecross.read.vocabulary import ARM, REVERSING, STATUS, Pair, usual_words, word
 from vecross.report.analysing import _at_look
 from vecross.report.writing import write_report
+from vecross.show import markup
+from vecross.show.crude_table import as_read
 from vecross.trial.count_table import CountTable
 
 OPTION_SETS = (ReadOptions, CurveOptions, CoxOptions, FitOptions, StrainOptions, ResultOptions)

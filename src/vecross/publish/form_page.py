@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 from urllib.parse import urlsplit
 
-from vecross.options import COLUMN, COLUMNS, MODELS, SWITCH, TIME, TIMES, Option, flag
+from vecross.base.options import COLUMN, COLUMNS, MODELS, SWITCH, TIME, TIMES, Option, flag
 from vecross.publish.form import OPTIONS
 from vecross.read.settings import ReadOptions
 

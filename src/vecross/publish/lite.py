@@ -17,7 +17,7 @@ from nbformat.v4 import new_code_cell
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.publish import wheels
 from vecross.publish.sources import require_extra, role
 

@@ -9,10 +9,10 @@ SCHEME = "vecross://"
 def read(path: str) -> str:
     import nbformat
 
-    from vecross import checks
+    from vecross.base import checks
+    from vecross.base.resources import ROOT
     from vecross.publish.handouts import instructor_copy
     from vecross.publish.sources import notebooks, require_sources
-    from vecross.resources import ROOT
 
     require_sources(ROOT)
     chapters = {file.stem: file for file in notebooks(ROOT)}

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import yaml
 
 from vecross import __version__
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.publish.sources import pages, parts, require_extra
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")

@@ -27,7 +27,7 @@ from matplotlib.mathtext import math_to_image
 from nbformat import NotebookNode
 
 from vecross import style
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.publish import offline
 from vecross.publish.sources import (
     EXERCISE_HEADING,

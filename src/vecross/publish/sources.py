@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from nbformat import NotebookNode
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 
 SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "data")
 LAUNCH = ".launch"  # this file, beside the sources, asks for buttons that run the chapters

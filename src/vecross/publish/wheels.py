@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import Distribution, distribution
 from pathlib import Path
 
-from vecross.resources import DATA
+from vecross.base.resources import DATA
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED = (".pyc", ".so", ".pyd", ".nbc", ".nbi")  # The last two are Numba's cache.

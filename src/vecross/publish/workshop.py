@@ -11,15 +11,15 @@ import numpy as np
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
-from vecross import checks
-from vecross.errors import InputError
-from vecross.options import EXAMPLE_NAMES
+from vecross.base import checks
+from vecross.base.errors import InputError
+from vecross.base.options import EXAMPLE_NAMES
+from vecross.base.resources import ROOT
 from vecross.paper.examples import example
 from vecross.publish import lite, offline, slides, wheels
 from vecross.publish.execute import execute_files
 from vecross.publish.handouts import cited_addresses, instructor_copy, relink, student_copy
 from vecross.publish.sources import chapter_numbers, notebooks, read_text, require_sources, tags
-from vecross.resources import ROOT
 
 MAX_GROUPS = 100
 FOLDERS = ("students", "instructor")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vecross.arrays import Flags
-from vecross.errors import InputError, counted
+from vecross.base.arrays import Flags
+from vecross.base.errors import InputError, counted
 from vecross.read.codes import read_flags
 from vecross.read.layouts import ARMS
 from vecross.read.log import Log

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
 from vecross.read import arms, plausibility
 from vecross.read.codes import is_cnsr, read_flags
 from vecross.read.cross_checks import check_aval

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 
 try:
     import pyarrow

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
 from vecross.read.cells import distinct
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote

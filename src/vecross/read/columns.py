@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags
-from vecross.errors import InputError
+from vecross.base.arrays import Flags
+from vecross.base.errors import InputError
 from vecross.read.cells import all_whole, distinct, number
 from vecross.read.labels import labelled, refuse_missing_codes
 from vecross.read.log import Log

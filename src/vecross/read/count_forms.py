@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
-from vecross.errors import InputError, counted
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError, counted
 from vecross.read.cells import distinct
 from vecross.read.columns import categories
 from vecross.read.count_parts import AMOUNTS, SIDES

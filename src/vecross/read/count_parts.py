@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.layouts import FORMS, NAMES, lacking
 from vecross.read.log import Log
 from vecross.read.table import Table, key, listing, quote

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
-from vecross.options import flag
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
+from vecross.base.options import flag
 from vecross.read.cells import distinct
 from vecross.read.codes import read_flags
 from vecross.read.columns import note_categories

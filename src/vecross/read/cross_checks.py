@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from vecross.arrays import Floats
-from vecross.errors import InputError, counted
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError, counted
 from vecross.read.codes import yes_or_no
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote

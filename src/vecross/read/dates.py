@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError, counted
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError, counted
 from vecross.read import placeholders
 from vecross.read.cells import distinct, plain_text
 from vecross.read.epochs import EPOCHS, UNIX, as_dates

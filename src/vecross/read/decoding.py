@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vecross.arrays import Flags
+from vecross.base.arrays import Flags
 from vecross.read.cells import distinct, number
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
 from vecross.read import placeholders
 from vecross.read.labels import refuse_missing_codes
 from vecross.read.log import Log

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 
 UNIX = datetime.date(1970, 1, 1)
 _SECONDS = 86_400

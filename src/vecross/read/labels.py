@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.read.cells import distinct, is_placeholder
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote, shown

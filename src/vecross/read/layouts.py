@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.codes import yes_or_no
 from vecross.read.table import Table, key, listing, quote
 
@@ -30,6 +30,7 @@ DOSE = "vaccinated vacc_time vaccinated_at timevact"
 ANY_DOSE = f"{DOSE} VACCDT VAXDT"
 # TRTP comes last, since it may follow the treatment across the crossover.
 ARMS = "arm TRT01P TRTP"
+SITE = "site SITEID centre center site_name study_site"
 POPULATIONS = "PPROTFL FASFL ITTFL MITTFL EFFFL SAFFL RANDFL"
 EXTRAS = {
     "id": ID,
@@ -37,6 +38,7 @@ EXTRAS = {
     "crossover": "crossover",
     "vacc_status": "vacc_status vaccine_status vac vaccinated",
     "placebo_vaccinated": "placebo_vaccinated",
+    "site": SITE,
 }
 ONE_ROW = {"entry": "entry", "eventtime": "eventtime", "status": "status CNSR"}
 LAYOUTS = [
@@ -51,7 +53,11 @@ LAYOUTS = [
         },
         {part: names for part, names in EXTRAS.items() if part != "id"},
     ),
-    Layout("appendix", {"arm": "arm", **ONE_ROW, "Xstart": "Xstart", "Xend": "Xend"}, {"id": ID}),
+    Layout(
+        "appendix",
+        {"arm": "arm", **ONE_ROW, "Xstart": "Xstart", "Xend": "Xend"},
+        {"id": ID, "site": SITE},
+    ),
     Layout("simple", {**ONE_ROW, "vaccinated": DOSE}, EXTRAS),
     Layout(
         "ADaM",

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from vecross import checks
-from vecross.errors import InputError, keeping
-from vecross.options import takes
+from vecross.base import checks
+from vecross.base.errors import InputError, keeping
+from vecross.base.options import takes
+from vecross.base.questions import ask
 from vecross.read import plausibility
 from vecross.read.codes import is_cnsr
 from vecross.read.layouts import ARMS, POPULATIONS, readings
@@ -55,6 +56,13 @@ def read_trial(source: str | PathLike[str] | pd.DataFrame, **options: Any) -> Tr
     >>> trial.flow.loc["Cases analysed"].to_dict()
     {'vaccine arm': 2, 'placebo arm': 1, 'total': 3}
     """
+    trial = read_provisionally(source, **options)
+    ask(trial.questions)
+    return trial
+
+
+def read_provisionally(source: str | PathLike[str] | pd.DataFrame, **options: Any) -> Trial:
+    """The trial with its questions still open, so that a fit can add its own to one message."""
     # The options are copied, so that the user's later changes cannot reach the trial.
     given, log = _checked(ReadOptions(**{name: copy(options[name]) for name in options})), Log()
     with keeping(log.warnings):

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from vecross.arrays import Ints
-from vecross.errors import counted
+from vecross.base.arrays import Ints
+from vecross.base.errors import counted
 from vecross.trial.trial import Decision
 
 # These topics tell of the file's form or of the options, and nothing of any row.

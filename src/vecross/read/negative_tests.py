@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
 from vecross.read.codes import read_flags
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote
@@ -75,10 +75,5 @@ def check_rules(rules: Rules, log: Log) -> None:
             f"{'lag' if rules.lag else 'blackout'} cannot be used with the interval layout, where "
             "it is not known which side of it an infection fell. Let efficacy build up instead "
             "(--model ramp)."
-        )
-    if rules.censor_decliners:
-        raise InputError(
-            "decliners cannot be 'censor' in the interval layout, where it is not known which side "
-            "of the crossover visit an infection fell."
         )
     log.note("tests", "infection lies after left and by right; tables of counts date it at right")

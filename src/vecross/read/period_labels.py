@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
 from vecross.read.table import Table, key, listing, quote
 
 UNITS = {

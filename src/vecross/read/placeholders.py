@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
 from vecross.read.cells import is_placeholder
 from vecross.read.log import Log
 from vecross.read.table import Table, quote

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vecross.errors import InputError, counted
+from vecross.base.errors import InputError, counted
 from vecross.read.log import Log
 from vecross.read.records import Records
 from vecross.trial.followup import FollowUp, Rules

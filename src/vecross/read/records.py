@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats, Ints
-from vecross.errors import InputError
+from vecross.base.arrays import Floats, Ints
+from vecross.base.errors import InputError
 from vecross.read import placeholders
 from vecross.read.cells import identifiers
 from vecross.read.codes import is_cnsr, read_flags
+from vecross.read.columns import categories
 from vecross.read.log import Log
 from vecross.read.table import Table
 from vecross.read.times import Times, read_times
@@ -39,6 +40,8 @@ def read_records(table: Table, log: Log) -> Records:
     follow = FollowUp.undosed(arm, start, stop, event)
     if "id" in parts:
         follow = follow._replace(person=_people(table, parts["id"]))
+    if "site" in parts:
+        follow = follow._replace(site=pd.Categorical(categories(table, parts["site"])))
     if "tstart" in parts:
         from vecross.read import start_stop
 

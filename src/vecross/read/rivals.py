@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
-from vecross.errors import InputError, counted
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError, counted
 from vecross.read.cells import identifiers
 from vecross.read.log import Log
 from vecross.read.records import Records, read_records

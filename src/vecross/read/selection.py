@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError, counted
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError, counted
 from vecross.read.cells import distinct, identifiers
 from vecross.read.codes import flag_for, yes_or_no
 from vecross.read.layouts import POPULATIONS

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from vecross.options import COLUMNS, SWITCH, TIME, Names, Options, option
+from vecross.base.options import COLUMNS, SWITCH, TIME, Names, Options, option
 
 
 class ReadOptions(Options):
@@ -31,8 +31,8 @@ class ReadOptions(Options):
         "Whether the day of entry is time at risk. By default, it is so only in an ADaM file.",
     )
     decliners: str = option(
-        "keep",
-        ("keep", "censor"),
+        "censor",
+        ("censor", "keep"),
         "What to do with the unvaccinated time that follows a person's crossover visit.",
     )
     unit: str | None = option(None, "UNIT", "The unit of time. Plain numbers are not converted.")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats, Ints
+from vecross.base.errors import InputError
+from vecross.base.questions import Question
 from vecross.read.cells import distinct, identifiers, is_placeholder, number
 from vecross.read.codes import flag_for
 from vecross.read.columns import categories, covariate, tidy
@@ -54,6 +55,16 @@ class TableSource:
         """Every column but the id and the arm, for people to read."""
         names = [str(name) for name in self.table.frame if key(name) not in ("id", "arm")]
         return {name: tidy(self.table, name) for name in names}
+
+    def spare_columns(self) -> list[str]:
+        """The names of the columns that give no time, outcome, arm or id."""
+        used = {name for part, name in self.table.parts.items() if part != "site"}
+        return [str(name) for name in self.table.frame if name not in used]
+
+    def codes(self, name: str) -> Ints:
+        """A number for each distinct cell of a column, and -1 for a blank."""
+        cells, which = distinct(self.table.frame[name])
+        return pd.factorize(np.array(cells, dtype=object))[0][which]
 
     def column(self, name: str, needed: Flags) -> pd.Series:
         """Numbers or labels. Each `needed` row must have a usable value."""
@@ -115,6 +126,10 @@ class TableSource:
     def refuse(self, bad: Flags, name: str, cause: str) -> None:
         """Raise an error that points at the first bad cell of a column, if there is one."""
         self.table.refuse(bad, self.table.require(name), cause)
+
+    def covariate_questions(self, name: str, needed: Flags) -> Iterator[Question]:
+        """What the file leaves open about a column that is to be a covariate."""
+        yield from ()
 
     def covariate_warnings(self, name: str, values: Floats) -> Iterator[str]:
         """An age of 999 is a code for "unknown", and would pass for a measurement."""

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats, Ints
-from vecross.errors import counted
+from vecross.base.arrays import Floats, Ints
+from vecross.base.errors import counted
 from vecross.read.log import Log
 from vecross.read.table import Table
 from vecross.read.vocabulary import DOSES

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Flags, Ints
-from vecross.errors import InputError, counted
+from vecross.base import checks
+from vecross.base.arrays import Flags, Ints
+from vecross.base.errors import InputError, counted
 from vecross.read.cells import distinct
 from vecross.read.settings import ReadOptions
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.read.cells import distinct, number, pyarrow
 from vecross.read.table import Table
 

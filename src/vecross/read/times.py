@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
 from vecross.read import placeholders
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote

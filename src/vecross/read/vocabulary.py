@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.cells import clean, number
 from vecross.read.table import key, listing, quote
 

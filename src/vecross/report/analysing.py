@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Times
-from vecross.errors import FitError, InputError, VecrossWarning, keeping, warn
+from vecross.base import checks
+from vecross.base.arrays import Times
+from vecross.base.errors import FitError, InputError, VecrossWarning, keeping, warn
+from vecross.base.options import CurveOptions, FitOptions, ResultOptions, StrainOptions, takes
+from vecross.base.results import Crossing, WaningTest
 from vecross.methods.parts import FitParts
 from vecross.model.analysis import Analysis
 from vecross.model.comparing import fit_each, rank
 from vecross.model.fitting import TrialOrData, fit_or_profile
 from vecross.model.method import Method, load
 from vecross.model.result import REACH, Fit
-from vecross.options import CurveOptions, FitOptions, ResultOptions, StrainOptions, takes
 from vecross.read.columns import covariate_decision
 from vecross.read.loading import read_trial
 from vecross.report import doubts
-from vecross.results import Crossing, WaningTest
 from vecross.trial.trial import Decision, Trial
 
 EXTRAS = ("band", "attack_rate", "periods", "residuals", "comparison")
@@ -211,15 +211,15 @@ def analyse(
         raise InputError(f"the trial has been read already, so {', '.join(reading)} cannot apply")
     trial = file if isinstance(file, Trial) else read_trial(file, **reading)
     if isinstance(file, Trial):
-        settings |= trial._source.options
+        settings |= trial.source.options
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", VecrossWarning)
         if asked.look is not None or asked.look_cases is not None:
             trial = _at_look(trial, asked.look, asked.look_cases)
-        if isinstance(file, Trial) and file._rules.look < math.inf:  # The earlier look stands.
-            settings |= {"look": trial._rules.look, "look_cases": None}
+        if isinstance(file, Trial) and file.rules.look < math.inf:  # The earlier look stands.
+            settings |= {"look": trial.rules.look, "look_cases": None}
         with keeping(trial.warnings):
             _refuse_ids(trial, covariates, asked.strain)
             fit = fit_or_profile(trial, model, curve_options, fit_options)
@@ -309,10 +309,10 @@ def _check_beside(findings: Findings) -> None:
             with suppress(FitError):
                 findings._after_build_up = analysis.fit("ramp", CurveOptions())
 
-    entry, first_rows = trial._follow.entry, np.unique(trial._follow.person, return_index=True)[1]
+    entry, first_rows = trial.follow.entry, np.unique(trial.follow.person, return_index=True)[1]
     eighth = np.quantile(entry[first_rows], np.arange(1, 8) / 8).searchsorted(entry)
     with suppress(FitError):
-        together = analysis.stratified(eighth[trial._counted.row]).fit(
+        together = analysis.stratified(eighth[trial.counted.row]).fit(
             fit.model, FitParts(fit).curve_options
         )
         findings.by_enrolment = together
@@ -326,7 +326,7 @@ def _check_beside(findings: Findings) -> None:
 def _at_look(whole: Trial, time: float | str | None, cases: int | None) -> Trial:
     trial = whole.censor(time=time, cases=cases)
     # This asks only what was known at the look, and not whether the file goes on.
-    if cases is None and trial._follow.stop.max() < trial._rules.look:
+    if cases is None and trial.follow.stop.max() < trial.rules.look:
         warn("nobody's follow-up reaches the interim look, so it changes nothing")
     return trial
 

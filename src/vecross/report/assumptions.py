@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from vecross.present.blocks import Block, Lead, Points
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Block, Lead, Points
 
 
 def assumptions(findings: Findings) -> Iterator[Block]:
@@ -48,7 +48,7 @@ def assumptions(findings: Findings) -> Iterator[Block]:
     }
     if findings.fit.frailty:  # which the model allows for
         del points["Those still at risk remain comparable."]
-    if findings.trial._rules.censor_decliners:
+    if findings.trial.rules.censor_decliners:
         points["Those who accept the vaccine at crossover are like those who decline it."] = (
             "Unvaccinated time after a recorded visit is left out, which does not correct for a "
             "difference in who accepts."

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.words import duration
 from vecross.cox.curves import STEPS
 from vecross.model.reliability import FEW_CASES
 from vecross.model.result import REACH, Fit
-from vecross.present.words import duration
 from vecross.trial.trial import Trial
 
 _EARLY_STEPS = (1, 2, 3, 4, 6, 8)
@@ -98,7 +98,7 @@ def differs(fit: Fit, other: Fit) -> bool:
 def clusters(trial: Trial) -> Iterator[str]:
     """A column within whose values the arm is constant may be what was randomised."""
     people = trial.participants
-    dose = pd.Series(trial._follow.dose[np.unique(trial._follow.person, return_index=True)[1]])
+    dose = pd.Series(trial.follow.dose[np.unique(trial.follow.person, return_index=True)[1]])
     arm, dose = people.pop("arm").to_numpy(), dose.where(np.isfinite(dose))
     for name, column in people.items():
         codes, values = pd.factorize(column)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from vecross.errors import InputError
-from vecross.resources import write_atomically
+from vecross.base.errors import InputError
+from vecross.base.resources import write_atomically
 
 MANIFEST = "contents.json"  # the files of the last export, which alone may be replaced
 _STAGE = ".vecross.partial"

@@ -11,15 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from vecross import style
-from vecross.errors import counted
+from vecross.base.errors import counted
+from vecross.base.options import PER_YEAR
+from vecross.base.words import MODEL_NAMES, confidence, percent
 from vecross.model.result import Fit
-from vecross.options import PER_YEAR
-from vecross.present.blocks import Figure
-from vecross.present.plots import drawing_times, drawn
-from vecross.present.summary import brief_origin
-from vecross.present.words import MODEL_NAMES, confidence, percent
 from vecross.report import shape_free
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Figure
+from vecross.show.plots import drawing_times, drawn
+from vecross.show.summary import brief_origin
 
 ARMS = {"vaccine": (style.VACCINE, "-"), "placebo": (style.PLACEBO, "--")}
 _DASHES = {

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vecross.errors import counted
+from vecross.base import decisions
+from vecross.base.errors import counted
+from vecross.base.words import MODEL_NAMES, capital, confidence, duration, sentence
 from vecross.model.reliability import cases_by_status
 from vecross.model.result import Fit
-from vecross.present import decisions
-from vecross.present.blocks import Block, Lead, Points, Table
-from vecross.present.words import MODEL_NAMES, capital, confidence, duration, sentence
 from vecross.report import figures, sentences, shape_free
 from vecross.report.analysing import Findings
 from vecross.report.repeating import look_time
+from vecross.show.blocks import Block, Lead, Points, Table
 
 
 def section(findings: Findings) -> Iterator[Block]:
@@ -51,7 +51,7 @@ def _points(findings: Findings) -> Iterator[str | Lead]:
     )
     if settings["look_cases"] is not None:
         yield f"It is an interim look, at case {settings['look_cases']:,}."
-    elif np.isfinite(findings.trial._rules.look):
+    elif np.isfinite(findings.trial.rules.look):
         yield f"It is an interim look, at {look_time(findings)}."
     for guess in decisions.guesses(findings.reading, findings.warnings):
         yield Lead("A guess about the file.", guess)
@@ -94,7 +94,7 @@ def _clock(findings: Findings, fit: Fit) -> str:
     first = next(iter(findings.fit.groups.values()), fit)
     if fit is not first and fit._origin == first._origin:
         return ""
-    if fit is first and findings.trial._rules.lag:
+    if fit is first and findings.trial.rules.lag:
         return f"Times count from {fit._origin}; add the lag for the time since the first dose."
     return f"Times count from {fit._origin}."
 

@@ -5,10 +5,10 @@ from html import escape
 from pathlib import Path
 from string import Template
 
-from vecross.present import blocks, markup
 from vecross.report import sections
 from vecross.report.analysing import Findings
 from vecross.report.repeating import file_name
+from vecross.show import blocks, markup
 
 TITLE = "Durability of vaccine efficacy"
 NOTICE = "Unblinded: shows results by arm. Not for readers who must stay blind."

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from vecross import checks
+from vecross.base import checks
+from vecross.base.options import ANALYSIS_OPTIONS, EXTRA_FLAGS, CurveOptions, Option, Options, flag
+from vecross.base.words import confidence, duration, listed
 from vecross.cox.curves import STEPS
-from vecross.options import ANALYSIS_OPTIONS, EXTRA_FLAGS, CurveOptions, Option, Options, flag
-from vecross.present.blocks import Command
-from vecross.present.summary import brief_origin, regression
-from vecross.present.words import confidence, duration, listed
 from vecross.read.settings import ReadOptions
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Command
+from vecross.show.summary import brief_origin, regression
 
 _CURVES = {
     "constant": "constant",
@@ -135,7 +135,7 @@ def _model(findings: Findings) -> Iterator[str]:
 
 
 def _counting(findings: Findings) -> Iterator[str]:
-    trial, rules = findings.trial, findings.trial._rules
+    trial, rules = findings.trial, findings.trial.rules
     if population := checks.names(findings.settings.get("population")):
         yield f"The population was those flagged by {listed(population)}."
     if (parameter := findings.settings.get("parameter")) is not None:
@@ -147,7 +147,7 @@ def _counting(findings: Findings) -> Iterator[str]:
             f"Cases were counted from {duration(rules.lag, trial.unit)} after entry and after any "
             "crossover visit or dose."
         )
-    if (trial._follow.visit_end > trial._follow.visit).any():
+    if (trial.follow.visit_end > trial.follow.visit).any():
         yield "Nobody was counted between the recorded start and end of their own crossover."
     if rules.blackout > rules.lag:  # The lag covers a shorter one.
         pause = duration(rules.blackout, trial.unit)
@@ -159,8 +159,8 @@ def _counting(findings: Findings) -> Iterator[str]:
 
 
 def look_time(findings: Findings) -> str:
-    trial, look = findings.trial, findings.trial._rules.look
-    return trial._label(look) if trial.origin else f"calendar time {duration(look, trial.unit)}"
+    trial, look = findings.trial, findings.trial.rules.look
+    return trial.label(look) if trial.origin else f"calendar time {duration(look, trial.unit)}"
 
 
 def _inference(findings: Findings) -> Iterator[str]:

@@ -15,16 +15,17 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
-from vecross.arrays import RiskIntervals
+from vecross.base import decisions
+from vecross.base.arrays import RiskIntervals
+from vecross.base.words import MODEL_NAMES, capital, confidence, duration, p_value
 from vecross.model.method import Method
 from vecross.model.result import Fit, round_times
-from vecross.present import decisions, summary
-from vecross.present.blocks import Block, Lead, Points, Table, holds_labels
-from vecross.present.words import MODEL_NAMES, capital, confidence, duration, p_value
 from vecross.report import figures, headline, sentences, shape_free
 from vecross.report.analysing import Findings
 from vecross.report.assumptions import assumptions
 from vecross.report.repeating import command, file_name
+from vecross.show import summary
+from vecross.show.blocks import Block, Lead, Points, Table, holds_labels
 from vecross.trial.flow import cases_since_vaccination
 
 _ALWAYS_LISTED = {"covariates": (), "strata": (), "open_label": False}  # with their defaults
@@ -103,11 +104,11 @@ def _participants(findings: Findings) -> Iterator[Block]:
         yield "The arms are those of the original assignment, also after crossover."
     counts = dict.fromkeys(["Vaccine arm", "Placebo arm", "Total"], ",d")
     caption = "Participant flow, from the file to the analysis."
-    if trial._rules.lag:
+    if trial.rules.lag:
         caption += " The crossover blackout includes the lag after the crossover visit."
     yield _table(trial.flow.reset_index(names=""), caption, counts)
 
-    if trial._follow.left is None:
+    if trial.follow.left is None:
         yield from _incidence(findings)
     else:
         yield "In this section alone, each infection is dated at its positive test."
@@ -284,7 +285,7 @@ def _settings(findings: Findings, versions: bool) -> Iterator[Block]:
     if any(method.name != "decliners" for method in findings._methods):
         credit += " This analysis goes beyond it, by methods that the vecross book credits."
     yield credit
-    given, analysis, rules = findings.settings, findings.fit._analysis, findings.trial._rules
+    given, analysis, rules = findings.settings, findings.fit._analysis, findings.trial.rules
     files = {name: given[name] for name in ("file", "subjects") if given.get(name) is not None}
     settings = {**files, "model": given["model"], **_ALWAYS_LISTED}
     settings |= {"lag": rules.lag, "blackout": rules.blackout}

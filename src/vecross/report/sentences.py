@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from vecross.model.result import REACH, Fit
-from vecross.present.blocks import Table
-from vecross.present.summary import brief_origin, change, direction, efficacy_table
-from vecross.present.words import (
+from vecross.base.results import Crossing
+from vecross.base.words import (
     MODEL_NAMES,
     confidence,
     duration,
@@ -17,9 +15,11 @@ from vecross.present.words import (
     rejects,
     rounded,
 )
+from vecross.model.result import REACH, Fit
 from vecross.report import doubts, shape_free
 from vecross.report.analysing import Findings, quiet_curve
-from vecross.results import Crossing
+from vecross.show.blocks import Table
+from vecross.show.summary import brief_origin, change, direction, efficacy_table
 
 
 def estimates(fit: Fit, curve: pd.DataFrame, flat: bool = False) -> str:
@@ -61,7 +61,7 @@ def left_out(found: Findings) -> str:
             parts.append(f"{held - analysed:,} of the file's {held:,} {what}")
     if not parts:
         return ""
-    by_then = ", as it stood at the look" if math.isfinite(found.trial._rules.look) else ""
+    by_then = ", as it stood at the look" if math.isfinite(found.trial.rules.look) else ""
     return f"Not analysed: {' and '.join(parts)}{by_then}."
 
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from vecross.errors import FitError
+from vecross.base.errors import FitError
+from vecross.base.options import CurveOptions
+from vecross.base.words import MODEL_NAMES, confidence, duration, sentence
 from vecross.model.result import Fit
-from vecross.options import CurveOptions
-from vecross.present.blocks import Lead
-from vecross.present.summary import efficacy_table
-from vecross.present.words import MODEL_NAMES, confidence, duration, sentence
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Lead
+from vecross.show.summary import efficacy_table
 
 
 def beside(findings: Findings, group: str = "") -> Fit | None:

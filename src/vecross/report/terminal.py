@@ -4,15 +4,15 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from vecross.present import decisions
-from vecross.present.blocks import Block, Table
-from vecross.present.crude_table import as_read
-from vecross.present.summary import brief_origin, efficacy_table, summarize
-from vecross.present.values import FORMAT_VERSION, plain
-from vecross.present.words import columns
+from vecross.base import decisions
+from vecross.base.words import columns
 from vecross.report import sentences, shape_free
 from vecross.report.analysing import Findings
 from vecross.report.doubts import BUILD_UP
+from vecross.show.blocks import Block, Table
+from vecross.show.crude_table import as_read
+from vecross.show.summary import brief_origin, efficacy_table, summarize
+from vecross.show.values import FORMAT_VERSION, plain
 from vecross.trial.count_table import CountTable
 from vecross.trial.trial import Trial
 

@@ -13,23 +13,23 @@ from typing import Any
 import pandas as pd
 
 from vecross import style
-from vecross.errors import InputError
-from vecross.model.fitting import TrialOrData
-from vecross.options import (
+from vecross.base.errors import InputError
+from vecross.base.options import (
     ANALYSIS_OPTIONS,
     CurveOptions,
     FitOptions,
     takes,
 )
-from vecross.present import spreadsheet
-from vecross.present.blocks import Block, Figure, Table, holds_labels
+from vecross.base.resources import write_atomically
+from vecross.model.fitting import TrialOrData
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal
 from vecross.report.analysing import Findings, analyse
 from vecross.report.export_folder import exported
 from vecross.report.page import page
 from vecross.report.sections import sections
-from vecross.resources import write_atomically
+from vecross.show import spreadsheet
+from vecross.show.blocks import Block, Figure, Table, holds_labels
 
 _NUMBER = re.compile(r"[-−]?[\d,]*\.?\d+(e[-−+]\d+)?%?")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats, Ints
+from vecross.base.arrays import Flags, Floats, Ints
 from vecross.simulate.design import Design
 from vecross.simulate.streams import SideDraw, Stream
 

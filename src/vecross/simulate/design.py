@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vecross import checks
-from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.base import checks
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
 
 MAX_PARTICIPANTS = 5_000_000
 _MAX_PERIODS = 2000  # of a hazard that repeats; each costs time and memory for every participant

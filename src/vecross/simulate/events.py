@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 from vecross.simulate.design import Design, Efficacy
 
 _BLOCK = 50_000  # people at a time, to bound memory

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from vecross import checks
-from vecross.arrays import Floats
+from vecross.base import checks
+from vecross.base.arrays import Floats
+from vecross.base.errors import FitError
 from vecross.cox.curves import Curve, LogLinear, Steps
 from vecross.cox.newton import Objective, Point, maximize, solve
 from vecross.cox.smoothing import random_walk
-from vecross.errors import FitError
 from vecross.simulate.cohort import enrol
 from vecross.simulate.design import Design
 from vecross.simulate.events import hazard

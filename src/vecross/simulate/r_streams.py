@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 from vecross.simulate.streams import NumpyStream, SideDraw
 
 _M1, _M2 = 4294967087, 4294944443  # the moduli of MRG32k3a's two components

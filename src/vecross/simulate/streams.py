@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 
 _SMALLEST = 2.0**-54  # replaces a uniform of zero, which has no logarithm
 

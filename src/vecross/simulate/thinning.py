@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vecross import checks
-from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.base import checks
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
 
 
 def first_events(

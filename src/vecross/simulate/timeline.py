@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.simulate.cohort import Cohort, by_arm, exponential
 from vecross.simulate.design import Design
 from vecross.simulate.events import HazardChanges, event_times

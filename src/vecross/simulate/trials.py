@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Flags, Floats, RiskIntervals
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats, RiskIntervals
 from vecross.simulate.cohort import Cohort, draw_thresholds, enrol, uniform_or_zero
 from vecross.simulate.design import Design
 from vecross.simulate.streams import NumpyStream, Stream

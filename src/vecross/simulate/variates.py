@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 
 try:
     from numba import int64, njit, uint64

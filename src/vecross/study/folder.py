@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.errors import InputError
-from vecross.resources import write_atomically
+from vecross.base.errors import InputError
+from vecross.base.resources import write_atomically
 
 FORMAT_VERSION = 1
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 
 Z = 1.96  # as the paper rounds it
 

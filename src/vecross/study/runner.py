@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross import checks
+from vecross.base import checks
 from vecross.simulate.cohort import Cohort, cohort_key, enrol
 from vecross.simulate.design import Design
 from vecross.simulate.streams import Stream

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 
 In = TypeVar("In")
 Out = TypeVar("Out")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Flags, Floats, Ints
-from vecross.errors import InputError
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats, Ints
+from vecross.base.errors import InputError
 from vecross.trial.followup import Counted
 from vecross.trial.trial import Trial
 
@@ -22,17 +22,17 @@ NEEDS_PEOPLE = "it needs a record of each participant"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CountTable(Trial):
-    """Each row of `_follow` is one group in one period, and not a participant."""
+    """Each row of `follow` is one group in one period, and not a participant."""
 
     _long: "LongTable" = field(kw_only=True)
     _totals: dict[str, Flags] = field(kw_only=True)  # the rows that add up a column's other levels
-    _layout_method = "counts"
+    layout_method = "counts"
 
     @cached_property
     def _left_out(self) -> dict[str, Flags]:
         """The rows that are not counted, each under one reason."""
-        start, stop, dose = self._follow.start, self._follow.stop, self._follow.dose
-        lag = self._rules.lag
+        start, stop, dose = self.follow.start, self.follow.stop, self.follow.dose
+        lag = self.rules.lag
         close = 1e-9 * np.abs(stop).max()
         total = np.any([np.zeros(len(start), bool), *self._totals.values()], axis=0)
         alone = ~pd.MultiIndex.from_arrays([start, stop]).duplicated(keep=False) & ~total
@@ -59,9 +59,9 @@ class CountTable(Trial):
         return ~np.any(list(self._left_out.values()), axis=0)
 
     @cached_property
-    def _counted(self) -> Counted:
-        follow, row = self._follow, np.flatnonzero(self._compared)
-        columns = (follow.start, follow.stop, follow.event, follow.dose + self._rules.lag)
+    def counted(self) -> Counted:
+        follow, row = self.follow, np.flatnonzero(self._compared)
+        columns = (follow.start, follow.stop, follow.event, follow.dose + self.rules.lag)
         after_visit, fate = np.zeros(len(row), bool), np.zeros(len(follow.stop), np.int64)
         start, stop, event, dose = (column[row] for column in columns)
         return Counted(row, start, stop, event, dose, after_visit, fate)  # type: ignore[arg-type]
@@ -84,7 +84,7 @@ class CountTable(Trial):
         from scipy.special import betaincinv
 
         tail = (1 - checks.number("level", level, 0, 1, strict=True)) / 2
-        start, stop, dose = self._follow.start, self._follow.stop, self._follow.dose
+        start, stop, dose = self.follow.start, self.follow.stop, self.follow.dose
         table = self._long.rows[["arm", "start", "stop", "cases", "person_time"]].copy()
         table["vaccinated"] = np.where(dose < stop, dose, np.nan)
         period, since = [start, stop, *self._long.labels.to_numpy().T], np.minimum(dose, stop)
@@ -109,14 +109,14 @@ class CountTable(Trial):
 
     def within(self, strata: Sequence[str], by: str | None) -> "CountTable":
         """The table for a fit with these strata and subgroups, which may be separate studies."""
-        follow, everyone = self._follow, np.ones(len(self._long.rows), bool)
-        subgroups = by and self._source.column(by, everyone).name
+        follow, everyone = self.follow, np.ones(len(self._long.rows), bool)
+        subgroups = by and self.source.column(by, everyone).name
         totals = {name: rows for name, rows in self._totals.items() if name != subgroups}
         table, names = replace(self, _totals=totals), [*strata, *checks.names(by)]
         if not names or "vaccinated" in self._long.rows:
             return table
         starts = pd.Series(follow.start).groupby(
-            [self._source.column(name, everyone).to_numpy() for name in names]
+            [self.source.column(name, everyone).to_numpy() for name in names]
         )
         first = starts.transform("min").to_numpy()
         # Strata that each hold one period only repeat the periods, and are no separate studies.
@@ -128,12 +128,12 @@ class CountTable(Trial):
         )
         dose = np.where(follow.vaccine_arm, first, follow.dose)
         log = replace(self._log, warnings=[*self._log.warnings, warning])
-        return replace(table, _follow=follow._replace(dose=dose), _log=log)
+        return replace(table, follow=follow._replace(dose=dose), _log=log)
 
     def pooled(self, used: Sequence[str]) -> str | None:
         """A column that tells apart rows which a fit with the `used` columns takes for the same."""
         start, stop, _, dose = self.risk
-        row = self._counted.row
+        row = self.counted.row
         cell = [self._long.rows["arm"].to_numpy()[row], start, stop, dose]
         cell += [self.values(name).to_numpy() for name in used]
         levels = self._long.labels.iloc[row].groupby(cell).nunique().max()
@@ -141,11 +141,11 @@ class CountTable(Trial):
 
     def vaccine_arm(self) -> Flags:
         """Which intervals of `risk` are of those vaccinated first."""
-        return self._follow.vaccine_arm[self._counted.row]
+        return self.follow.vaccine_arm[self.counted.row]
 
     def counts(self) -> tuple[Ints, Floats]:
         """The cases in each interval of `risk`, and its person-time over the table's mean."""
-        row, person_time = self._counted.row, self._long.rows["person_time"].to_numpy()
+        row, person_time = self.counted.row, self._long.rows["person_time"].to_numpy()
         return self._long.rows["cases"].to_numpy()[row], person_time[row] / person_time.mean()
 
     @property
@@ -162,7 +162,7 @@ class CountTable(Trial):
         steps = {"Cases in the file": np.ones(len(self._long.rows), bool)}
         steps |= {f"Cases not counted: {why}": at for why, at in self._left_out.items() if at.any()}
         steps["Cases analysed"] = self._compared
-        arm = self._follow.vaccine_arm
+        arm = self.follow.vaccine_arm
         counts = [
             [self._long.rows["cases"][rows & side].sum() for side in (arm, ~arm, True)]
             for rows in steps.values()
@@ -174,7 +174,7 @@ class CountTable(Trial):
             _refuse("breaks")
         table = self._long.rows[~self._left_out["a total of other rows"]]
         table = table.sort_values(["start", "stop"], kind="stable")
-        table["period"] = table["start"].map(self._label) + " to " + table["stop"].map(self._label)
+        table["period"] = table["start"].map(self.label) + " to " + table["stop"].map(self.label)
         groups = table.groupby(["period", "arm"], sort=False, as_index=False)
         return groups[["cases", "person_time"]].sum()
 
@@ -196,7 +196,7 @@ class CountTable(Trial):
         _refuse("open_label (--open-label)")
 
     def _headline(self) -> str:
-        span = f"{self._label(self.risk.start.min())} to {self._label(self.risk.stop.max())}"
+        span = f"{self.label(self.risk.start.min())} to {self.label(self.risk.stop.max())}"
         unit = f" {self.unit}" if self.unit and not self.origin else ""
         return (
             f"{self.n_events:,} cases in {len(self._long.rows):,} rows of counts, from {span}{unit}"

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
 from vecross.trial.followup import Counted, Fate, FollowUp, cut, last_rows
 from vecross.trial.trial import Trial
 
@@ -23,7 +23,7 @@ def flow(trial: Trial) -> pd.DataFrame:
 
     Each step is first the arms of those whom it counts: 1, 0, or NaN if the arm is not known.
     """
-    when = WHEN | {Fate.PAUSE + place: pause.when for place, pause in enumerate(trial._pauses)}
+    when = WHEN | {Fate.PAUSE + place: pause.when for place, pause in enumerate(trial.pauses)}
     steps = [*_participant_steps(trial, when), *_case_steps(trial, when)]
     counts: dict[str, Ints] = {}
     for label, arms in steps:
@@ -36,7 +36,7 @@ def flow(trial: Trial) -> pd.DataFrame:
 
 
 def _participant_steps(trial: Trial, when: Mapping[int, str]) -> Iterator[tuple[str, Floats]]:
-    follow, counted, omitted = trial._follow, trial._counted, trial._omitted
+    follow, counted, omitted = trial.follow, trial.counted, trial.omitted
     last = last_rows(follow)
     arm, fate = follow.vaccine_arm[last].astype(float), counted.fate[last]
     analysed = np.zeros(len(last), dtype=bool)
@@ -57,12 +57,12 @@ def _participant_steps(trial: Trial, when: Mapping[int, str]) -> Iterator[tuple[
     yield "Crossed over", arm[crossed]
     yield "Crossed over: after waiting for the dose", arm[crossed & ~at_visit]
     yield "Not vaccinated: declined or waiting", arm[visited & ~crossed]
-    no_visit = analysed & follow.unvaccinated_with_no_visit(trial._rules.look)[last]
+    no_visit = analysed & ~visited & (follow.missed_visits()[last] < stop)
     yield "Not vaccinated: followed on with no visit", arm[no_visit]
 
 
 def _case_steps(trial: Trial, when: Mapping[int, str]) -> Iterator[tuple[str, Floats]]:
-    follow, counted, omitted = trial._follow, trial._counted, trial._omitted
+    follow, counted, omitted = trial.follow, trial.counted, trial.omitted
     arm = follow.vaccine_arm.astype(float)
     yield "Cases in the file", np.concatenate([arm[follow.event], *(o.cases for o in omitted)])
     for group in omitted:
@@ -124,12 +124,12 @@ def cases_since_vaccination(risk: RiskIntervals, vaccine_arm: Flags, edges: Floa
 
 def interval_table(trial: Trial) -> pd.DataFrame:
     """The risk intervals, split at vaccination, by participant and then by time."""
-    follow, counted, risk = trial._follow, trial._counted, trial.risk
+    follow, counted, risk = trial.follow, trial.counted, trial.risk
     piece, start, stop = cut(risk.start, risk.stop, risk.vaccinated, risk.vaccinated)
     row = counted.row[piece]
     table = pd.DataFrame(
         {
-            "id": trial._source.ids().array[row],
+            "id": trial.source.ids().array[row],
             "arm": follow.vaccine_arm[row].astype(int),
             "start": start,
             "stop": stop,

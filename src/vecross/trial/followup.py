@@ -5,11 +5,12 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.trial.decliners import missed_visits
 
 ROUNDING = float(np.sqrt(np.finfo(float).eps))  # the tolerance of R's survival::aeqSurv
-_BEGUN = 0.1  # crossover has begun when this many have crossed for each who has not
 
 
 class FollowUp(NamedTuple):
@@ -25,6 +26,7 @@ class FollowUp(NamedTuple):
     visit: Floats  # the crossover visit
     visit_end: Floats  # the end of a blackout that the file itself records, else NaN
     left: Floats | None = None  # the last negative test, where a case ends at a positive one
+    site: pd.Categorical | None = None  # blank cells are a site of their own
 
     @staticmethod
     def undosed(arm: Flags, start: Floats, stop: Floats, event: Flags) -> "FollowUp":
@@ -42,21 +44,10 @@ class FollowUp(NamedTuple):
         """Whether the vaccine arm has crossover visits. The placebo arm's default to its doses."""
         return bool(np.isfinite(self.visit[self.vaccine_arm]).any())
 
-    @property
-    def last_visit(self) -> float:
-        """The last crossover visit of anyone who was still followed."""
-        return float(self.visit.max(where=self.visit <= self.stop, initial=-np.inf))
-
-    def unvaccinated_with_no_visit(self, look: float) -> Flags:
-        """The placebo arm's rows that outlast every crossover visit, with no visit or dose."""
-        visited = self.visit <= self.stop
-        untouched = ~self.vaccine_arm & np.isinf(self.visit) & np.isinf(self.dose)
-        outlast = untouched & (self.stop > self.last_visit) & visited.any()
-        if look == np.inf:
-            return outlast
-        # At a look, a few early visits are not yet a crossover that the others could have missed.
-        crossed = self.n_people(visited & ~self.vaccine_arm)
-        return outlast & (crossed > _BEGUN * self.n_people(outlast))
+    def missed_visits(self) -> Floats:
+        """When each row that has had no crossover visit stops being a control."""
+        site = None if self.site is None else self.site.codes.astype(np.int64)
+        return missed_visits(self.start, self.stop, self.visit, ~self.vaccine_arm, site)
 
     def n_people(self, rows: Flags) -> int:
         """How many participants these rows belong to."""
@@ -78,7 +69,7 @@ class Rules(NamedTuple):
     blackout: float = 0.0
     count_entry_day: bool = False
     look: float = np.inf  # the time of the interim look, at which the follow-up already ends
-    censor_decliners: bool = False  # whether to leave out unvaccinated time after the visit
+    censor_decliners: bool = True  # whether to leave out unvaccinated time after the visit
 
 
 class Pause(NamedTuple):
@@ -166,10 +157,17 @@ def count(follow: FollowUp, rules: Rules, pauses: Sequence[Pause] = ()) -> Count
         piece, start, stop = cut(start, stop, begins[row], np.fmax(begins, ends)[row], close)
         row = row[piece]
     if rules.censor_decliners:
+        offered = np.minimum(visit, snap(follow.missed_visits()))
         # The day of the visit is not after the visit, so a case on that day still counts.
-        fate[(fate == Fate.COUNTED) & (visit < end) & (end <= vaccinated)] = Fate.UNVACCINATED
-        piece, start, stop = cut(start, stop, visit[row], np.maximum(visit, vaccinated)[row], close)
+        unvaccinated = (fate == Fate.COUNTED) & (offered < end) & (end <= vaccinated)
+        if follow.left is not None:  # An infection is on the side that holds its gap's middle.
+            earlier = unvaccinated & follow.event & (follow.left + end <= 2 * offered)
+            unvaccinated, end = unvaccinated & ~earlier, np.where(earlier, offered, end)
+        fate[unvaccinated] = Fate.UNVACCINATED
+        resume = np.maximum(offered, vaccinated)
+        piece, start, stop = cut(start, stop, offered[row], resume[row], close)
         row = row[piece]
+
     if rules.look < np.inf:
         fate[~follow.event & (follow.stop >= rules.look)] = Fate.LOOK
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Flags, Floats, Ints, Times, n_at_risk
-from vecross.errors import InputError, warn
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats, Ints, Times, n_at_risk
+from vecross.base.errors import InputError, warn
 from vecross.trial.followup import Counted, FollowUp
 from vecross.trial.trial import Trial
 
@@ -19,7 +19,7 @@ def incidence(trial: Trial, since_entry: Times | None, weights: Floats) -> pd.Da
     Y(t) people at risk and S(t-) the chance of no case of any kind before t, the risk rises at t by
     S(t-) * (the weight of the cases at t) / Y(t).
     """
-    follow, counted = trial._follow, trial._counted
+    follow, counted = trial.follow, trial.counted
     times = None if since_entry is None else checks.numbers("a time since entry", since_entry, 0)
     if follow.left is not None:
         raise InputError(
@@ -63,7 +63,7 @@ def incidence_by_strain(
     if not labels:
         raise InputError("No case has a known strain, so there is no incidence by strain.")
     if weights is None:
-        weights = _weights_for_untyped(trial._follow, trial._counted, codes >= 0)
+        weights = _weights_for_untyped(trial.follow, trial.counted, codes >= 0)
     tables = {
         label: incidence(trial, at, np.where(codes == code, weights, 0.0))
         for code, label in enumerate(labels)

@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
 from vecross.trial.followup import ROUNDING, FollowUp, Pause
 from vecross.trial.trial import Trial
 
@@ -19,7 +19,7 @@ def at_look(trial: Trial, time: object, cases: int | None) -> Trial:
 
     if (time is None) == (cases is None):
         raise InputError("An interim look needs either a time or a number of cases.")
-    if trial._follow.left is not None:
+    if trial.follow.left is not None:
         raise InputError(
             "An interim look cannot be used with the interval layout, which does not hold "
             "the earlier negative tests. Use the file as it stood at the look."
@@ -28,20 +28,20 @@ def at_look(trial: Trial, time: object, cases: int | None) -> Trial:
         look = trial._time(time, "An interim look")
     else:
         look = _time_of_case(trial.risk.stop[trial.risk.event], cases)
-    entered = look >= trial._follow.entry.min()
-    if entered and look < trial._rules.look:
-        _refuse_far_look(trial._follow, look, trial.origin)
-        rows, follow = _follow_up_at(trial._follow, look)
-        rules = trial._rules._replace(look=look)
+    entered = look >= trial.follow.entry.min()
+    if entered and look < trial.rules.look:
+        _refuse_far_look(trial.follow, look, trial.origin)
+        rows, follow = _follow_up_at(trial.follow, look)
+        rules = trial.rules._replace(look=look)
         records, log = read_again(trial._records, trial._log, rows, follow, rules)
-        log.note("look", f"nothing after {trial._label(look)} is counted or shown")
+        log.note("look", f"nothing after {trial.label(look)} is counted or shown")
         pauses = tuple(
             Pause(known_by(begins[rows], look), known_by(ends[rows], look), when)
-            for begins, ends, when in trial._pauses
+            for begins, ends, when in trial.pauses
         )
         trial = Trial(records.follow, rules, records, log, (), trial.unit, trial.origin, pauses)
     if not entered or not trial.risk.start.size:
-        raise InputError(f"Nobody is at risk by {trial._label(look)}, the time of the look.")
+        raise InputError(f"Nobody is at risk by {trial.label(look)}, the time of the look.")
     return trial
 
 
@@ -110,4 +110,5 @@ def _follow_up_at(follow: FollowUp, look: float) -> tuple[Flags, FollowUp]:
         dose=known_by(follow.dose[rows], look),
         visit=known_by(follow.visit[rows], look),
         visit_end=known_by(follow.visit_end[rows], look),
+        site=None if follow.site is None else follow.site[rows].remove_unused_categories(),
     )

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross import checks
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
-from vecross.errors import InputError, counted
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.errors import InputError, counted
+from vecross.base.questions import Question
 from vecross.trial.followup import Counted, Fate, FollowUp, Omitted, Pause, Rules, count
 
 if TYPE_CHECKING:
@@ -49,26 +50,27 @@ class Trial:
         The date of time 0, or None if the file held no dates.
     """
 
-    _follow: FollowUp
-    _rules: Rules
+    follow: FollowUp
+    rules: Rules
     _records: "Records"
     _log: "Log"
-    _omitted: tuple[Omitted, ...]
+    omitted: tuple[Omitted, ...]
     unit: str | None
     origin: datetime.date | None
-    _pauses: tuple[Pause, ...] = ()
+    pauses: tuple[Pause, ...] = ()
 
-    _layout_method = ""  # the further method that a subclass needs
+    questions: tuple[Question, ...] = ()  # still open, so the reading is provisional
+    layout_method = ""  # the further method that a subclass needs
 
     @cached_property
-    def _source(self) -> "TableSource":
+    def source(self) -> "TableSource":
         from vecross.read.source import TableSource  # Most fits use no further column.
 
-        return TableSource(self._records, self._rules.look)
+        return TableSource(self._records, self.rules.look)
 
     @cached_property
-    def _counted(self) -> Counted:
-        return count(self._follow, self._rules, self._pauses)
+    def counted(self) -> Counted:
+        return count(self.follow, self.rules, self.pauses)
 
     @cached_property
     def risk(self) -> RiskIntervals:
@@ -81,7 +83,7 @@ class Trial:
             bound it, `event` says whether it ends in a case, and `vaccinated` is the time after
             which the participant counts as vaccinated (infinite for never).
         """
-        return self._counted.risk
+        return self.counted.risk
 
     @property
     def n_participants(self) -> int:
@@ -92,7 +94,7 @@ class Trial:
         count
             The number who have any time at risk.
         """
-        return int(np.count_nonzero(np.bincount(self._follow.person[self._counted.row])))
+        return int(np.count_nonzero(np.bincount(self.follow.person[self.counted.row])))
 
     @property
     def n_events(self) -> int:
@@ -103,7 +105,7 @@ class Trial:
         count
             The number of cases that fall in counted time.
         """
-        return int(self._counted.event.sum())
+        return int(self.counted.event.sum())
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -114,37 +116,23 @@ class Trial:
         warnings
             A tuple of sentences, none of which identifies anybody.
         """
-        return (*self._log.warnings, *self._same_day_warning(), *self._decliners_warning())
+        return (*self._log.warnings, *self._same_day_warning())
 
     def _same_day_warning(self) -> Iterator[str]:
-        same_day = self._counted.fate == Fate.ENTRY_DAY
+        same_day = self.counted.fate == Fate.ENTRY_DAY
         if not same_day.any():
             return
         hint = " If times are in days, count_entry_day (--count-entry-day) keeps them."
-        if self._rules.lag or self._rules.count_entry_day:
+        if self.rules.lag or self.rules.count_entry_day:
             hint = ""
-        if self._follow.left is not None:
+        if self.follow.left is not None:
             hint = " They have no test after entry."
         records = counted(same_day.sum(), "record")
-        cases = counted(self._follow.event[same_day].sum(), "case")
+        cases = counted(self.follow.event[same_day].sum(), "case")
         yield (
             f"The analysis leaves out {records}, with {cases}, whose follow-up ends on the day "
             f"that it begins and has no time at risk.{hint}"
         )
-
-    def _decliners_warning(self) -> Iterator[str]:
-        if not self._rules.censor_decliners:
-            return
-        follow, look = self._follow, self._rules.look
-        # If the last visit was only just before a look, the others are waiting for their turn.
-        if follow.has_visits and look - follow.last_visit < 0.02 * (look - follow.entry.min()):
-            return
-        if n := follow.n_people(follow.unvaccinated_with_no_visit(look)):
-            yield (
-                f"{n:,} in the placebo arm stay unvaccinated beyond the last crossover visit and "
-                "have no visit of their own, so decliners (--decliners censor) cannot leave out "
-                "their time. Give their visits in a 'crossover' column."
-            )
 
     @property
     def reading(self) -> tuple[Decision, ...]:
@@ -156,11 +144,7 @@ class Trial:
             A tuple of named tuples. In each, `about` is the topic, `taken` says what was taken
             for what, and `guessed` says whether that was a guess.
         """
-        decisions = tuple(self._log.decisions)
-        if not self._rules.censor_decliners:
-            return decisions
-        rule = "unvaccinated time after a crossover visit is not counted"
-        return (*decisions, Decision("counting", rule, False))
+        return tuple(self._log.decisions)
 
     @property
     def participants(self) -> pd.DataFrame:
@@ -174,9 +158,9 @@ class Trial:
             interim look, columns that the analysis does not use are as in the file, since they
             have no date.
         """
-        first = np.unique(self._follow.person, return_index=True)[1]
-        columns = {"id": self._source.ids(), "arm": pd.Series(self._follow.vaccine_arm.astype(int))}
-        columns |= self._source.other_columns()
+        first = np.unique(self.follow.person, return_index=True)[1]
+        columns = {"id": self.source.ids(), "arm": pd.Series(self.follow.vaccine_arm.astype(int))}
+        columns |= self.source.other_columns()
         return pd.DataFrame(columns).iloc[first].reset_index(drop=True)
 
     @property
@@ -238,12 +222,12 @@ class Trial:
         from vecross.trial.flow import cases_around_crossover, cases_by_calendar
 
         if breaks is None:
-            return cases_around_crossover(self._follow, self._counted)
+            return cases_around_crossover(self.follow, self.counted)
         given = [breaks] if np.ndim(breaks) == 0 else breaks  # type: ignore[arg-type]
         edges = np.unique([self._time(time, "breaks") for time in given])
-        names = ["start", *map(self._label, edges), "end"]
+        names = ["start", *map(self.label, edges), "end"]
         periods = [f"{begins} to {ends}" for begins, ends in pairwise(names)]
-        arm = self._follow.vaccine_arm[self._counted.row]
+        arm = self.follow.vaccine_arm[self.counted.row]
         return cases_by_calendar(self.risk, arm, edges, periods)
 
     def incidence(
@@ -285,7 +269,7 @@ class Trial:
         from vecross.trial.incidence import incidence, incidence_by_strain
 
         if strain is not None:
-            return incidence_by_strain(self, at, *self._strains(strain, untyped), weights=None)
+            return incidence_by_strain(self, at, *self.strains(strain, untyped), weights=None)
         if checks.names(untyped):
             raise InputError("untyped needs a column of strains (strain).")
         return incidence(self, at, self.risk.event.astype(float))
@@ -315,13 +299,9 @@ class Trial:
 
         return at_look(self, time, cases)
 
-    def _without_decliners(self) -> "Trial":
-        """The same trial, with no unvaccinated time counted after anyone's crossover visit."""
-        return replace(self, _rules=self._rules._replace(censor_decliners=True))
-
-    def _pause(self, begins: Floats, ends: Floats, when: str) -> "Trial":
-        """The same trial, with a stretch of each row of `_follow` not counted."""
-        return replace(self, _pauses=(*self._pauses, Pause(begins, ends, when)))
+    def pause(self, begins: Floats, ends: Floats, when: str) -> "Trial":
+        """The same trial, with a stretch of each row of `follow` not counted."""
+        return replace(self, pauses=(*self.pauses, Pause(begins, ends, when)))
 
     def values(self, name: str, cases_only: bool = False) -> pd.Series:
         """A column's value in each interval of `risk`.
@@ -342,32 +322,30 @@ class Trial:
         """
         return self._values(name, self.risk.event if cases_only else slice(None))
 
-    def _levels(self, name: str, among: Flags) -> tuple[Ints, tuple[str, ...]]:
+    def levels(self, name: str, among: Flags) -> tuple[Ints, tuple[str, ...]]:
         """A column as codes and their labels, in some intervals. The others have the code -1."""
         return _codes_and_labels(self._values(name, among).where(among))
 
-    def _strains(
-        self, name: str, untyped: str | Sequence[str] = ()
-    ) -> tuple[Ints, tuple[str, ...]]:
+    def strains(self, name: str, untyped: str | Sequence[str] = ()) -> tuple[Ints, tuple[str, ...]]:
         """Each interval's strain as a code, and the labels. It is -1 unless a case was typed."""
         cases = self.risk.event
-        strains = self._source.strains(name, self._rows_of(cases), checks.names(untyped))
-        return _codes_and_labels(strains.iloc[self._counted.row].where(cases))
+        strains = self.source.strains(name, self._rows_of(cases), checks.names(untyped))
+        return _codes_and_labels(strains.iloc[self.counted.row].where(cases))
 
     def _values(self, name: str, among: Flags | slice) -> pd.Series:
-        column = self._source.column(name, self._rows_of(among))
-        return column.iloc[self._counted.row].reset_index(drop=True)
+        column = self.source.column(name, self._rows_of(among))
+        return column.iloc[self.counted.row].reset_index(drop=True)
 
     def _rows_of(self, intervals: Flags | slice) -> Flags:
-        """The rows of `_follow` that these intervals came from."""
-        rows = np.zeros(len(self._follow.stop), dtype=bool)
-        rows[self._counted.row[intervals]] = True
+        """The rows of `follow` that these intervals came from."""
+        rows = np.zeros(len(self.follow.stop), dtype=bool)
+        rows[self.counted.row[intervals]] = True
         return rows
 
     @cached_property
-    def _person(self) -> Ints:
+    def person(self) -> Ints:
         """Whose each risk interval is, numbered from 0 among those who have any."""
-        person = self._follow.person[self._counted.row]
+        person = self.follow.person[self.counted.row]
         return (np.cumsum(np.bincount(person) > 0) - 1)[person]
 
     def unblinded(self) -> Flags:
@@ -378,22 +356,22 @@ class Trial:
         flags
             A boolean array with an element for each interval.
         """
-        before_crossover = self._rules.look < np.inf and np.isinf(self._follow.visit).all()
-        if not self._follow.has_visits and not before_crossover:
+        before_crossover = self.rules.look < np.inf and np.isinf(self.follow.visit).all()
+        if not self.follow.has_visits and not before_crossover:
             raise InputError(
                 "An open-label analysis needs the time at which each participant was unblinded, "
                 "and the vaccine arm has none. Add a 'crossover' column with the visit in both "
                 "arms (in the appendix layout, fill in Xstart and Xend in both arms)."
             )
-        return self._counted.after_visit.copy()
+        return self.counted.after_visit.copy()
 
     def __repr__(self) -> str:
-        from vecross.present.decisions import trial_text
+        from vecross.base.decisions import trial_text
 
         return trial_text(self._headline(), self.reading, self.warnings)
 
     def _repr_html_(self) -> str:
-        from vecross.present.decisions import trial_html
+        from vecross.base.decisions import trial_html
 
         return trial_html(self._headline(), self.flow, self.reading, self.warnings)
 
@@ -403,11 +381,11 @@ class Trial:
             places = max(0, 3 - math.floor(math.log10(last - first)))
             # Adding zero turns a rounded -0 into 0.
             first, last = round(first, places) + 0, round(last, places) + 0
-        span = f"{self._label(first)} to {self._label(last)}"
+        span = f"{self.label(first)} to {self.label(last)}"
         unit = f" {self.unit}" if self.unit and not self.origin else ""
         return f"{self.n_participants:,} participants, {self.n_events:,} cases, from {span}{unit}"
 
-    def _label(self, time: float) -> str:
+    def label(self, time: float) -> str:
         with suppress(OverflowError):
             if self.origin:
                 return str(self.origin + datetime.timedelta(days=time))

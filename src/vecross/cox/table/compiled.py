@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 from vecross.cox.table import loops
 from vecross.cox.table.loops import ORDER, Slots, Used
 

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.loops import ORDER
 from vecross.cox.table.moments import Moments

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 
 ORDER = 8  # powers 0 to 7
 

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table import loops
 from vecross.cox.table.loops import ORDER

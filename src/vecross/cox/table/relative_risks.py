@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.cox.table.grid import Grid
 
 _BAND = 12.0  # in log weight

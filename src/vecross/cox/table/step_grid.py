@@ -6,7 +6,7 @@ vaccination, those who have passed an edge by any time come first, so a running 
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.grid import Grid
 

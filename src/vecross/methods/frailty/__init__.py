@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vecross import checks
-from vecross.arrays import Times
+from vecross.base import checks, words
+from vecross.base.arrays import Times
+from vecross.base.options import FitOptions
 from vecross.cox.curves import Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.methods.frailty.marginal import FrailtyModel
@@ -18,10 +19,8 @@ from vecross.model.analysis import Analysis
 from vecross.model.inference import WaldLimits
 from vecross.model.method import Method
 from vecross.model.result import Fit
-from vecross.options import FitOptions
-from vecross.present import words
-from vecross.present.blocks import Block, Figure, Lead, Table
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Block, Figure, Lead, Table
 
 
 class Frailty(Method):

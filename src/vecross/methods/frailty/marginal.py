@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from vecross.arrays import Floats, Ints
+from vecross.base.arrays import Floats, Ints
+from vecross.base.errors import FitError
 from vecross.cox.engine import CoxModel, Maximum, invert
 from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Point, solve
-from vecross.errors import FitError
 
 _MAX_STEPS, _MEMORY = 300, 8
 

@@ -9,9 +9,9 @@ import pandas as pd
 import scipy  # its parts load when first used, which most fits are spared
 from scipy.special import chdtri
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.errors import FitError, InputError
 from vecross.cox.engine import Maximum
-from vecross.errors import FitError, InputError
 from vecross.methods.frailty.marginal import FrailtyModel, Solution
 from vecross.methods.groups.grouped import stack
 from vecross.methods.parts import FitParts

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vecross import checks
-from vecross.arrays import Flags, Ints
-from vecross.errors import InputError, counted
+from vecross.base import checks
+from vecross.base.arrays import Flags, Ints
+from vecross.base.errors import InputError, counted
+from vecross.base.options import FitOptions
 from vecross.methods.groups.grouped import Grouped
 from vecross.methods.parts import TrialParts
 from vecross.model.analysis import Analysis
 from vecross.model.reliability import FEW_CASES
 from vecross.model.result import Fit
 from vecross.model.rows import Rows, strata_codes
-from vecross.options import FitOptions
-from vecross.present.blocks import Lead
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Lead
 
 MOST_GROUPS = 12
 

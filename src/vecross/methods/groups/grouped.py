@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Flags, Floats, Ints, Times
+from vecross.base import words
+from vecross.base.arrays import Flags, Floats, Ints, Times
+from vecross.base.errors import InfiniteEstimate, InputError, counted
+from vecross.base.results import Crossing, WaningTest
 from vecross.cox.curves import Shape
 from vecross.cox.risk_sets import RiskSets
-from vecross.errors import InfiniteEstimate, InputError, counted
 from vecross.methods.groups.stacked import SeveralCurves
 from vecross.methods.parts import FitParts, TrialParts
 from vecross.model import inference
@@ -20,11 +22,9 @@ from vecross.model.method import Engine, Method
 from vecross.model.reliability import FEW_CASES
 from vecross.model.result import FIT_LEVEL, Fit
 from vecross.model.rows import Rows
-from vecross.present import words
-from vecross.present.blocks import Block, Figure, Lead, Table
 from vecross.report import sentences
 from vecross.report.analysing import Findings
-from vecross.results import Crossing, WaningTest
+from vecross.show.blocks import Block, Figure, Lead, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ class GroupedFit(Fit):
         raise InputError("each group has its own time: call time_below on one of `groups`")
 
     def plot(self, ax: "Axes | None" = None, *, band: bool = False, **line: Any) -> "Axes":
-        from vecross.present.plots import axes_for
+        from vecross.show.plots import axes_for
         from vecross.style import GROUPS
 
         ax = axes_for(self, ax)

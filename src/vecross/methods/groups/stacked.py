@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from vecross.arrays import Floats, Ints, RiskIntervals
+from vecross.base.arrays import Floats, Ints, RiskIntervals
+from vecross.base.errors import FitError
 from vecross.cox.curves import Curve, Shape
 from vecross.cox.engine import OneCurve
 from vecross.cox.risk_sets import RiskSets
-from vecross.errors import FitError
 
 
 def _stride(spans: tuple[float, ...]) -> float:

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 from vecross.methods.interval.between_tests import IntervalModel
 from vecross.methods.parts import FitParts, TrialParts
 from vecross.model.analysis import Analysis
 from vecross.model.method import Engine, Method
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
-from vecross.present.blocks import Lead
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Lead
 from vecross.trial.trial import Trial
 
 _FEW_INFECTIONS = 100
@@ -75,7 +75,9 @@ class BetweenTests(Method):
 def _last_negatives(trial: Trial) -> Floats:
     parts = TrialParts(trial)
     assert parts.follow.left is not None
-    return parts.follow.left[parts.row]
+    # A positive test that is not counted leaves only the time known to be well.
+    counted = np.bincount(parts.person, trial.risk.event)[parts.person] > 0
+    return np.where(counted, parts.follow.left[parts.row], trial.risk.stop)
 
 
 METHOD = BetweenTests

@@ -20,14 +20,14 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.errors import FitError
 from vecross.cox.curves import Curve
 from vecross.cox.engine import CoxModel
 from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Outcome, Point, solve
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.grid import Grid
-from vecross.errors import FitError
 
 MOST_TIMES = 4000  # beyond this many days of negative tests, only so many may have a jump
 SPARSE = "the tests are too sparse to place this curve"

@@ -5,18 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.errors import FitError, counted
+from vecross.base import words
+from vecross.base.errors import FitError, counted
+from vecross.base.options import CurveOptions, FitOptions
 from vecross.methods.parts import TrialParts
 from vecross.methods.strains.by_strain import StrainFits, fit_strains
 from vecross.methods.strains.untyped import Typing
 from vecross.model.method import Method
 from vecross.model.result import round_times
-from vecross.options import CurveOptions, FitOptions
-from vecross.present import words
-from vecross.present.blocks import Block, Figure, Lead, Table
-from vecross.present.summary import efficacy_table
 from vecross.report import sentences
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Block, Figure, Lead, Table
+from vecross.show.summary import efficacy_table
 from vecross.trial.incidence import incidence_by_strain
 
 

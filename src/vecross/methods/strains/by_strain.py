@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from vecross import checks
-from vecross.arrays import Flags, Floats, RiskIntervals, n_at_risk
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats, RiskIntervals, n_at_risk
+from vecross.base.errors import FitError, InputError, warn
+from vecross.base.options import CurveOptions, FitOptions, StrainOptions, takes
+from vecross.base.results import WaningTest
 from vecross.cox.curves import Shape
 from vecross.cox.diagnosis import TRY_RELATIVE
 from vecross.cox.engine import Maximum
-from vecross.errors import FitError, InputError, warn
 from vecross.methods.groups.grouped import differences
 from vecross.methods.parts import FitParts, TrialParts
 from vecross.methods.relative import UNUSED
@@ -26,8 +28,6 @@ from vecross.model.method import Method
 from vecross.model.reliability import cases_by_status
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
-from vecross.options import CurveOptions, FitOptions, StrainOptions, takes
-from vecross.results import WaningTest
 from vecross.trial.trial import Trial
 
 _LATE = 0.05  # a strain is late if its data start this share of the way along its curve

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import FitError
+from vecross.base.options import FitOptions
 from vecross.cox.engine import CoxModel
-from vecross.errors import FitError
 from vecross.methods.parts import TrialParts
 from vecross.model.analysis import Analysis
 from vecross.model.method import Engine, Method
 from vecross.model.rows import Rows
-from vecross.options import FitOptions
 from vecross.trial.trial import Trial
 
 

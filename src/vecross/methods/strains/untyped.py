@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from vecross.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats
+from vecross.base.words import listed
 from vecross.cox.engine import Maximum
 from vecross.methods.logistic import logistic
 from vecross.model.rows import Rows
-from vecross.present.words import listed
 from vecross.trial.trial import Trial
 
 _CASES_FOR_A_TERM = 25  # typed cases, and as many untyped, for each term in time

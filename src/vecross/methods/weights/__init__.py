@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from vecross import checks
-from vecross.arrays import Floats, Times
-from vecross.errors import InputError
+from vecross.base import checks
+from vecross.base.arrays import Floats, Times
+from vecross.base.errors import InputError
+from vecross.base.options import FitOptions
+from vecross.base.words import listed, sentence
 from vecross.methods.parts import TrialParts
 from vecross.methods.weights.balance import diagnose, uneven
 from vecross.model.analysis import Analysis
 from vecross.model.method import Method
 from vecross.model.result import Fit
 from vecross.model.rows import Rows
-from vecross.options import FitOptions
-from vecross.present.blocks import Block, Lead, Table
-from vecross.present.words import listed, sentence
 from vecross.report.analysing import Findings
+from vecross.show.blocks import Block, Lead, Table
 from vecross.trial.trial import Trial
 
 CHOICES = ("entry", "unblinding", "uptake", "dropout")

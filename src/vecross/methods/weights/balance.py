@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
 from vecross.methods.parts import TrialParts
 from vecross.model.rows import Rows, covariate_matrix
 from vecross.trial.trial import Trial

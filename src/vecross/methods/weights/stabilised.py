@@ -15,18 +15,18 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import log_expit
 
-from vecross import checks
-from vecross.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base import checks
+from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.errors import FitError, InputError
+from vecross.base.options import FitOptions
 from vecross.cox.curves import Curve
 from vecross.cox.likelihood import Covariates, Likelihood
 from vecross.cox.newton import Outcome, maximize
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.grid import Grid
-from vecross.errors import FitError, InputError
 from vecross.methods.logistic import RIDGE, logistic
 from vecross.methods.parts import TrialParts
 from vecross.model.rows import Rows, covariate_matrix
-from vecross.options import FitOptions
 from vecross.trial.followup import last_rows
 from vecross.trial.trial import Trial
 

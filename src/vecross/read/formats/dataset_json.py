@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.errors import InputError, counted
+from vecross.base.errors import InputError, counted
 from vecross.read.cells import distinct, number
 from vecross.read.epochs import apply_format
 from vecross.read.formats.declared import Column, as_table

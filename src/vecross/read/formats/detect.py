@@ -12,7 +12,7 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.formats.request import Request
 from vecross.read.formats.text import read_text
 from vecross.read.table import MOST, Table, check_size, listing, numbered

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.formats.header import (
     HEADER_WITHIN,
     drop_footer,

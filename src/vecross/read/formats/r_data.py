@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from rdata.parser import CharFlags
 
-from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
 from vecross.read.epochs import as_dates, as_lengths
 from vecross.read.formats.declared import Column, as_table, blank_codes
 from vecross.read.formats.r_parser import parse

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.log import Log
 from vecross.read.table import key, listing, quote
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import pyreadstat
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 from vecross.read.epochs import apply_format
 from vecross.read.formats.declared import Column, as_table, blank_codes
 from vecross.read.formats.request import Request

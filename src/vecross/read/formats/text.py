@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from vecross.errors import InputError, counted
+from vecross.base.errors import InputError, counted
 from vecross.read.cells import TEXT, pyarrow
 from vecross.read.formats.header import (
     HEADER_WITHIN,

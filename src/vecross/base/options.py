@@ -7,7 +7,7 @@ The file imports no scientific library, so that `vecross --help` is quick.
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from vecross.errors import InputError
+from vecross.base.errors import InputError
 
 MODELS = ("constant", "piecewise", "loglinear", "ramp", "pspline", "free")
 EXAMPLE_NAMES = ("toy", "constant", "waning")
@@ -127,6 +127,12 @@ class CoxOptions(Options):
     )
     strata: Names = option(
         (), COLUMNS, "Each combination of these columns' values has its own baseline hazard."
+    )
+    pooled: bool = option(
+        False,
+        SWITCH,
+        "Compare each case with everyone at risk, as the paper does. By default, sites and times "
+        "of enrolment and of the crossover visit become strata if they differ in risk.",
     )
     open_label: bool = option(
         False, SWITCH, "Start a new baseline hazard at each participant's unblinding."

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 # An installed wheel carries the sources inside the package. A checkout has them beside it.
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 _BUNDLED = _PACKAGE / "_sources"
 
 ROOT = _BUNDLED if _BUNDLED.is_dir() else _PACKAGE.parents[1]

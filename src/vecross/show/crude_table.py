@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from vecross.present.blocks import Table
-from vecross.present.words import confidence, percent
+from vecross.base.words import confidence, percent
+from vecross.show.blocks import Table
 
 if TYPE_CHECKING:
     from vecross.trial.count_table import CountTable
@@ -17,9 +17,9 @@ MOST_ROWS = 100  # A longer table was not typed from a journal.
 def as_read(trial: "CountTable", level: float = 0.95) -> Table:
     crude = trial.crude(level).sort_values(["start", "stop"], kind="stable")
     shown = crude.loc[:, :"arm"].astype(str)
-    period = crude["start"].map(trial._label) + " to " + crude["stop"].map(trial._label)
+    period = crude["start"].map(trial.label) + " to " + crude["stop"].map(trial.label)
     shown.insert(0, "period", period)
-    shown["dose"] = crude["vaccinated"].map(trial._label, na_action="ignore").fillna("")
+    shown["dose"] = crude["vaccinated"].map(trial.label, na_action="ignore").fillna("")
     shown["cases"] = crude["cases"].map("{:,}".format)
     shown["person-time"] = crude["person_time"].map("{:,.8g}".format)
     shown["crude efficacy"] = crude.apply(_compared, axis=1)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, PercentFormatter
 
 from vecross import style
-from vecross.arrays import Floats
+from vecross.base.arrays import Floats
+from vecross.base.words import MODEL_NAMES, confidence
 from vecross.model.result import Fit
-from vecross.present.words import MODEL_NAMES, confidence
 
 
 def axes_for(fit: Fit, ax: Axes | None) -> Axes:

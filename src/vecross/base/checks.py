@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from vecross.arrays import Floats
-from vecross.errors import InputError
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
 
 
 def number(

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from vecross.arrays import Times
+from vecross.base.arrays import Times
 from vecross.model.result import Fit
-from vecross.present.summary import curve_and_warnings, direction
+from vecross.show.summary import curve_and_warnings, direction
 
 FORMAT_VERSION = 1
 

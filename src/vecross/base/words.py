@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from vecross.options import flag
-from vecross.results import WaningTest
+from vecross.base.options import flag
+from vecross.base.results import WaningTest
 
 MODEL_NAMES = {
     "constant": "constant",

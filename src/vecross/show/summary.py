@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from vecross.arrays import Times
-from vecross.errors import counted
-from vecross.present import words
+from vecross.base import words
+from vecross.base.arrays import Times
+from vecross.base.errors import counted
 
 if TYPE_CHECKING:
     from vecross.model.result import Fit
@@ -36,7 +36,7 @@ def curve_and_warnings(fit: "Fit", at: Times | None) -> tuple[pd.DataFrame, list
 
 def brief_origin(fit: "Fit") -> str:
     """What time counts from, for a reader who has been told of any lag already."""
-    lag = fit._analysis.trial._rules.lag
+    lag = fit._analysis.trial.rules.lag
     return "the lag ended" if lag and fit._origin == words.origin(lag, fit.unit) else fit._origin
 
 

@@ -1,0 +1,1 @@
+"""What every other folder stands on: errors, notes, options and the formats of numbers."""
