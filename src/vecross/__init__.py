@@ -30,12 +30,12 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from vecross.analysis.comparing import compare_models
+    from vecross.analysis.fitting import fit
+    from vecross.analysis.result import Fit
+    from vecross.analysis.strains import fit_strains
     from vecross.base.errors import FitError, InputError, VecrossWarning
     from vecross.base.questions import QuestionError
-    from vecross.methods.strains.by_strain import fit_strains
-    from vecross.model.comparing import compare_models
-    from vecross.model.fitting import fit
-    from vecross.model.result import Fit
     from vecross.paper.examples import example
     from vecross.periods import TwoPeriods, two_period_power, two_periods
     from vecross.planning.comparison import DesignComparison, compare_designs
@@ -54,10 +54,10 @@ __version__ = "0.4.0"
 _HOMES = {
     "base.errors": "FitError InputError VecrossWarning",
     "base.questions": "QuestionError",
-    "model.comparing": "compare_models",
-    "methods.strains.by_strain": "fit_strains",
-    "model.fitting": "fit",
-    "model.result": "Fit",
+    "analysis.comparing": "compare_models",
+    "analysis.strains": "fit_strains",
+    "analysis.fitting": "fit",
+    "analysis.result": "Fit",
     "paper.examples": "example",
     "periods": "TwoPeriods two_period_power two_periods",
     "planning.comparison": "DesignComparison compare_designs",

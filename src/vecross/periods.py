@@ -141,7 +141,7 @@ def two_periods(
         raise InputError("Give both vaccine_time and placebo_time, or neither.")
     tv1, tv2 = (1.0, 1.0) if vaccine_time is None else _pair("vaccine_time", vaccine_time)
     tp1, tp2 = (1.0, 1.0) if placebo_time is None else _pair("placebo_time", placebo_time)
-    checks.number("level", level, 0, 1, strict=True)
+    checks.level(level)
     if 0 in (v1, v2, p1, p2):
         warn(
             "A case count is zero. Estimates that use it are on their boundary or undefined, "
@@ -197,8 +197,8 @@ def two_period_power(
     ve1, ve2 = _two_numbers("ve", ve)
     if max(ve1, ve2) >= 1:
         raise InputError(f"ve must hold fractions below 1, such as 0.8, not {ve!r}.")
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1, such as 0.025, not {alpha}.")
+    if not 0 < alpha < 0.5:
+        raise InputError(f"alpha must lie between 0 and 0.5, such as 0.025, not {alpha}.")
     v1, v2 = p1 * (1 - ve1), p2 * (1 - ve2)
     crossed = p2 * (1 - ve1)  # the placebo arm's cases in period 2, if it is newly vaccinated
     normal = NormalDist()

@@ -1,7 +1,7 @@
 """Checks on numeric arguments, with messages that name the argument."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -44,12 +44,19 @@ def numbers(
     return np.array([number(name, value, low, high, strict=strict) for value in several])
 
 
+def level(value: Any) -> float:
+    """A confidence level. One below a half is a significance level, given by mistake."""
+    if number("level", value, 0, 1, strict=True) < 0.5:
+        raise InputError(f"level is the intervals' confidence level, such as 0.95, not {value:g}")
+    return float(value)
+
+
 def choice(name: str, value: Any, allowed: tuple[str | int, ...]) -> str:
     if not isinstance(value, str | Real) or isinstance(value, bool) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(map(str, allowed))}, not {value!r}")
     return str(value)
 
 
-def names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+def names(given: str | Collection[str] | None) -> tuple[str, ...]:
     """One column's name, or several."""
     return (given,) if isinstance(given, str) else tuple(() if given is None else given)

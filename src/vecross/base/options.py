@@ -5,7 +5,7 @@ The file imports no scientific library, so that `vecross --help` is quick.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from vecross.base.errors import InputError
 
@@ -14,14 +14,6 @@ EXAMPLE_NAMES = ("toy", "constant", "waning")
 UNKNOWNS = ("n", "crossover_time", "crossover_cases")
 PAPER_REPLICATES = 10_000
 PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
-
-# The flags that add a table to the results, each with that table's name and its help.
-EXTRA_FLAGS = {
-    "--band": ("band", "Give limits that hold at all times at once."),
-    "--attack-rate": ("attack_rate", "Give efficacy on the attack rate."),
-    "--residuals": ("residuals", "Give observed and expected cases."),
-    "--compare": ("comparison", "Rank the curves by AIC."),
-}
 
 # What an option takes, as the command's help shows it. A tuple of words is a choice among them.
 SWITCH, COLUMN, COLUMNS, TIME, TIMES = "", "COLUMN", "COLUMN,...", "TIME", "TIME,..."
@@ -42,14 +34,6 @@ def option(default: Any, takes: str | tuple[str, ...], help: str, method: str = 
 
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-class UnstatedWord(str):
-    """A default that can be told from the same word when the user gives it."""
-
-
-class UnstatedNumber(float):
-    """A default that can be told from the same number when the user gives it."""
 
 
 class Options:
@@ -73,6 +57,9 @@ class Options:
     def take_from(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Remove the options of this set from `given`, and return them."""
         return {name: given.pop(name) for name in cls.declared() if name in given}
+
+    def changed(self, **values: Any) -> Self:
+        return type(self)(**vars(self) | values)
 
     def chosen(self) -> set[str]:
         """The names of the options that the user has set."""
@@ -137,12 +124,20 @@ class CoxOptions(Options):
     open_label: bool = option(
         False, SWITCH, "Start a new baseline hazard at each participant's unblinding."
     )
-    ties: str = option(UnstatedWord("efron"), ("efron", "breslow"), "The method for tied cases.")
+    ties: str | None = option(
+        None, ("efron", "breslow"), "The method for tied cases. The default is Efron's."
+    )
     robust: bool = option(False, SWITCH, "Use the sandwich variance, by participant.")
     cluster: str | None = option(
-        None, COLUMN, "Use the sandwich variance, with the clusters in this column."
+        None, COLUMN, "Use the sandwich variance, with the clusters in this column, or 'none'."
     )
     paper_conventions: bool = option(False, SWITCH, "Test and draw the P-spline as the paper does.")
+    limits: str | None = option(
+        None,
+        ("wald", "profile"),
+        "The kind of confidence limits. By default they are Wald's, or exact for an infinite "
+        "estimate.",
+    )
     level: float = option(0.95, "LEVEL", "The confidence level of every interval and band.")
 
 
@@ -152,7 +147,9 @@ class FitOptions(CoxOptions):
     This is the one list of further methods. They act on the rows in the order of this list.
     """
 
-    recurrent: bool = option(False, SWITCH, "People may be cases more than once.", "recurrent")
+    recurrent: bool | None = option(
+        None, "YES/NO", "Whether to count every episode, or only each person's first.", "recurrent"
+    )
     weights: str | None = option(None, COLUMN, "Weight each row by this column.", "weights")
     weight_for: Names = option(
         (),
@@ -184,7 +181,7 @@ class FitOptions(CoxOptions):
     booster: str | None = option(
         None,
         COLUMN,
-        "The column of booster times. A second curve starts at the booster.",
+        "The column of booster times, or 'none'. A second curve starts at the booster.",
         "booster",
     )
     booster_lag: float | None = option(
@@ -206,12 +203,6 @@ class FitOptions(CoxOptions):
     frailty: float | str | None = option(
         None, "VARIANCE", "The variance of a gamma frailty, or 'estimate'.", "frailty"
     )
-    limits: str = option(
-        "wald",
-        ("wald", "profile"),
-        "The kind of confidence limits. Only profile likelihood limits allow an efficacy of 100%.",
-        "profile",
-    )
 
 
 class StrainOptions(Options):
@@ -232,10 +223,12 @@ class ResultOptions(Options):
     )
     at: Any = option(None, TIMES, "The times since vaccination at which to give efficacy.")
     periods: Any = option(None, TIMES, "Give efficacy in the periods that end at these times.")
+    band: bool = option(False, SWITCH, "Give limits that hold at all times at once.")
+    attack_rate: bool = option(False, SWITCH, "Give efficacy on the attack rate.")
+    residuals: bool = option(False, SWITCH, "Give observed and expected cases.")
+    compare: bool = option(False, SWITCH, "Rank the named curves by AIC.")
     threshold: float | None = option(None, "VE", "Say when efficacy falls below this value.")
-    strain: str | None = option(
-        None, COLUMN, "Fit a curve for each strain in this column.", "strains"
-    )
+    strain: str | None = option(None, COLUMN, "Fit a curve for each strain in this column.")
 
 
 # What the commands take, besides the options that say how to read the file.

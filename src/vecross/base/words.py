@@ -25,8 +25,7 @@ _NOT_FLAGS = {
     "placebo_hazard": "placebo_hazard",
     "ramp": "the ramp (--model ramp)",
     "pspline": "the P-spline (--model pspline)",
-    "free": "the shape-free curve (--model free)",
-    "limits": "profile limits (--limits profile)",
+    "profile": "profile limits (--limits profile)",
 }
 
 
@@ -100,31 +99,6 @@ def evidence(test: WaningTest, level: float) -> str:
 
 def tested(test: WaningTest) -> str:
     return f"{test.statistic:.2f} on {test.df:.3g} df, {p_value(test.p)}"
-
-
-def efficacy_table(
-    table: pd.DataFrame, unit: str | None, limits: str = "95% interval", since: str = "vaccination"
-) -> pd.DataFrame:
-    """Any table of efficacy, by time or by period, as text. A relative fit's has hazard ratios."""
-    if "time" in table:
-        when = [f"{time:g}" for time in table["time"]]
-    else:
-        when = [f"{a:g} to {b:g}" for a, b in zip(table["start"], table["stop"], strict=True)]
-    if "ratio" in table:
-        measure = "hazard ratio, against time 0"
-        cells = table[["ratio", "ratio_lower", "ratio_upper"]].map("{:.3g}".format)
-    else:
-        measure, cells = "efficacy", table[["ve", "lower", "upper"]].map(percent)
-    text = {}
-    if "group" in table:
-        text["group"] = table["group"].mask(table["group"].duplicated(), "").tolist()
-    text[f"{unit or 'time'} since {since}"] = when
-    text[measure] = cells.iloc[:, 0].tolist()
-    text[limits] = [
-        "unknown" if lower == "unknown" else f"{lower} to {upper}"
-        for _, lower, upper in cells.to_numpy()
-    ]
-    return pd.DataFrame(text, index=table.index)
 
 
 def columns(table: pd.DataFrame) -> str:

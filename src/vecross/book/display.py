@@ -14,7 +14,7 @@ from vecross.show import markup
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vecross.report.analysing import Findings
+    from vecross.findings import Findings
 
 # Every character that Markdown could take for markup. Round brackets are safe, and so are stops
 # and hyphens within a word or a number.

@@ -15,7 +15,7 @@ from vecross.base.errors import FitError, VecrossWarning
 from vecross.book.display import figure, table
 
 if TYPE_CHECKING:
-    from vecross.model.result import Fit
+    from vecross.analysis.result import Fit
     from vecross.simulate.design import Design
     from vecross.trial.trial import Trial
 
@@ -97,7 +97,7 @@ def _analyse(
     readings: dict[str, Trial],
 ) -> Fit:
     """Reading takes as long as fitting, so analyses that read alike share one of `readings`."""
-    from vecross.model.fitting import fit
+    from vecross.analysis.fitting import fit
     from vecross.read.loading import read_trial
     from vecross.read.settings import ReadOptions
 
@@ -259,7 +259,7 @@ def against_truth(
     times = np.linspace(0, max(fit.longest for fit in fits.values()), 400)
     ax.plot(times, truth(times), "--", color=style.TRUTH, lw=1.5, label=label)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], truth(times).min() - 0.05))
-    if len({fit._origin for fit in fits.values()}) > 1:
+    if len({fit.estimate.clock.origin for fit in fits.values()}) > 1:
         # One fit has a lag and another has none, so neither's own label is true of both.
         unit = fit.unit or "in the data's unit"
         ax.set_xlabel(f"Time since vaccination ({unit})", parse_math=False)

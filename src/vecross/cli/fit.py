@@ -4,7 +4,6 @@ import argparse
 from typing import Any
 
 from vecross.base.options import (
-    EXTRA_FLAGS,
     MODELS,
     CoxOptions,
     CurveOptions,
@@ -19,13 +18,11 @@ from vecross.read.settings import ReadOptions
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(parser)
     flags.add(parser, CurveOptions).add_argument(
-        "--model", choices=MODELS, default="loglinear", help="The curve (default: %(default)s)."
+        "--model", choices=MODELS, default="free", help="The curve (default: %(default)s)."
     )
     for options in CoxOptions, FitOptions, StrainOptions:
         flags.add(parser, options)
     add = flags.add(parser, ResultOptions).add_argument
-    for flag, (table, text) in EXTRA_FLAGS.items():
-        add(flag, action="append_const", dest="extras", default=[], const=table, help=text)
     add("--flow", action="store_true", help="Give the participant flow, and cases by period.")
     add("--json", action="store_true", help="Print the results as one JSON object.")
 
@@ -37,13 +34,12 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
         "reading": flags.given(args, ReadOptions),
         "model": args.model,
         "options": flags.given(args, CurveOptions, FitOptions),
-        "extras": args.extras,
         **flags.given(args, ResultOptions, StrainOptions),
     }
 
 
 def run(args: argparse.Namespace) -> None:
-    from vecross.report.analysing import analyse
+    from vecross.findings import analyse
     from vecross.report.terminal import as_json, as_text
 
     findings = analyse(**settings(args))

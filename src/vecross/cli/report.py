@@ -20,12 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vecross.base import decisions
-    from vecross.report import sentences, terminal, writing
+    from vecross.report import terminal, writing
 
     findings = writing.write(args.out, args.title, args.export, **fit.settings(args))
-    lines = [sentences.build_up(findings), *decisions.brief(findings.reading, findings.warnings)]
-    lines += [*(f"Warning: {note}" for note in findings.warnings), f"Wrote {args.out}"]
+    lines = [*terminal.guesses(findings), *(f"Warning: {note}" for note in findings.warnings)]
+    lines.append(f"Wrote {args.out}")
     if args.export:
         lines.append(f"Wrote the tables, figures, methods and options in {args.export}")
-    print(terminal.as_json(findings) if args.json else "\n".join(filter(None, lines)))
+    print(terminal.as_json(findings) if args.json else "\n".join(lines))

@@ -35,11 +35,9 @@ class Curve(ABC):
         """Each curve within this one, with the place of its first coefficient."""
         return [(self, 0)]
 
-    def wanes(self, beta: Floats, start: float, stop: float) -> bool:
-        """Whether efficacy ends lower than it starts. The test of waning does not say which."""
-        log_hr = self.basis(np.linspace(start, stop, STEPS)) @ beta
-        ends = STEPS // 4 if isinstance(self, Steps) else 1  # One step alone is noisy.
-        return bool(log_hr[-ends:].mean() > log_hr[:ends].mean())
+    def shown(self) -> "Curve":
+        """The curve that is drawn through the same coefficients."""
+        return self
 
     def edges(self, longest: float) -> Floats:
         """Segments of s within which f is smooth: they end at the cuts and the spline's knots."""
@@ -80,6 +78,23 @@ class LogLinear(Curve):
         basis = np.ones((len(s), 2), order="F")
         basis[:, 1] = s
         return basis
+
+
+@dataclass(frozen=True)
+class AfterBuildUp(Curve):
+    """A level or a line from the cut on. Before the cut, f has a line of its own."""
+
+    cuts: tuple[float, ...]
+    wanes: bool
+
+    @property
+    def names(self) -> list[str]:
+        return ["intercept", "early level", "early slope", *["trend"] * self.wanes]
+
+    def basis(self, s: Floats) -> Floats:
+        since = s - self.cuts[0]
+        terms = [np.ones(len(s)), since <= 0, since.clip(max=0), since.clip(0)]
+        return np.column_stack(terms[: len(self.names)])
 
 
 @dataclass(frozen=True)
@@ -181,9 +196,10 @@ class PaperSpline(PSpline):
 
 @dataclass(frozen=True)
 class Steps(Curve):
-    """The shape-free curve: f(s) = theta_1 + gamma_k on the k-th of 48 equal steps of [0, span].
+    """f(s) = theta_1 + gamma_k on the k-th of 48 equal steps of [0, span].
 
-    The first gamma is held at zero. Only a weak penalty ties each step to the next.
+    The first gamma is held at zero. Only a weak penalty ties each step to the next. The shape-free
+    curve is made from this fit, in `vecross.model.averaging`.
     """
 
     span: float
@@ -204,17 +220,23 @@ class Steps(Curve):
     def edges(self, longest: float) -> Floats:
         return np.linspace(0, self.span, STEPS + 1)
 
-    @property
-    def centres(self) -> Floats:
-        """Coefficients that make the steps climb as s does."""
-        return np.array(self.cuts)
+    def shown(self) -> Curve:
+        return JoinedSteps(self.span)
 
 
-Penalised = PSpline | Steps
+@dataclass(frozen=True)
+class JoinedSteps(Steps):
+    """The steps' midpoints, joined by straight lines."""
+
+    def basis(self, s: Floats) -> Floats:
+        position = (s * (STEPS / self.span) - 0.5).clip(0, STEPS - 1)
+        basis = (1 - np.abs(position[:, None] - np.arange(STEPS))).clip(0)
+        basis[:, 0] = 1
+        return basis
 
 
 class Shape(NamedTuple):
-    """A curve as the user names it."""
+    """A curve as the user names it. A constant or a line with a cut starts after a build-up."""
 
     model: str
     cuts: tuple[float, ...] = ()
@@ -223,6 +245,8 @@ class Shape(NamedTuple):
 
     def curve(self, longest: float) -> Curve:
         """The curve for times since vaccination that reach `longest`."""
+        if self.cuts and self.model in ("constant", "loglinear"):
+            return AfterBuildUp(self.cuts, self.model == "loglinear")
         curves: dict[str, Curve] = {
             "constant": Constant(),
             "piecewise": Piecewise(self.cuts),
@@ -235,4 +259,6 @@ class Shape(NamedTuple):
 
     def without_waning(self) -> "Shape":
         """The null hypothesis of the test of waning. A ramp may still climb to its first cut."""
-        return Shape("ramp", self.cuts[:1], True) if self.model == "ramp" else Shape("constant")
+        if self.model == "ramp":
+            return Shape("ramp", self.cuts[:1], True)
+        return Shape("constant", self.cuts if self.model == "loglinear" else ())

@@ -1,6 +1,7 @@
 """One trial's Cox model, to which curves are fitted. `vecross.fit` and the studies both call it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,11 @@ class Maximum(NamedTuple):
     @property
     def df(self) -> float:
         return sum(self.dfs) - len(self.likelihood.known.held_at_zero)
+
+    @property
+    def diverged(self) -> bool:
+        """Whether any estimate of the curve's own is infinite."""
+        return any(term < len(self.curve.names) for term in self.infinite)
 
     def combine(self, weights: Floats) -> tuple[Floats, Floats]:
         """For each row c of weights on the first coefficients: c' beta, and sqrt(c' V c)."""
@@ -142,7 +148,7 @@ class CoxModel:
     def _maximize(self, curve: Curve) -> Maximum:
         start = self._start(curve)
         likelihood = self.likelihood(curve)
-        if not likelihood.at_cases[: likelihood.n_curve].any() and not self.allow_infinite:
+        if not likelihood.at_cases[: likelihood.n_curve].any() and self._must_be_finite(curve):
             raise InfiniteEstimate(
                 "efficacy has no finite estimate (monotone likelihood): no case had been vaccinated"
             )
@@ -166,15 +172,18 @@ class CoxModel:
             return outcome
 
         parts = curve.parts
-        kind, starts = parts[0][0], [first for _, first in parts]
-        if isinstance(kind, PSpline):
-            outcome, penalty, dfs = smooth(climb, len(start), starts, kind.df)
+        splines = [(part, first) for part, first in parts if isinstance(part, PSpline)]
+        steps = [first for part, first in parts if isinstance(part, Steps)]
+        if splines:
+            starts = [first for _, first in splines]
+            outcome, penalty, dfs = smooth(climb, len(start), starts, splines[0][0].df)
             information, dfs = outcome.point.information + penalty, [1 + df for df in dfs]
-        elif isinstance(kind, Steps):
-            outcome = climb(penalty := random_walk(len(start), starts))
+        elif steps:
+            penalty = random_walk(len(start), steps, likelihood.known.held_at_zero)
+            outcome = climb(penalty)
             information = outcome.point.information + penalty
             kept = 1 - solve(information, penalty).diagonal()
-            dfs = [float(kept[first : first + len(kind.names)].sum()) for first in starts]
+            dfs = [float(kept[first : first + len(part.names)].sum()) for part, first in parts]
         else:
             outcome, penalty = climb(None), None
             information, dfs = outcome.point.information, [len(part.names) for part, _ in parts]
@@ -188,10 +197,11 @@ class CoxModel:
     def _start(self, curve: Curve) -> Floats:
         """Each smooth curve starts from the fit of the next simpler one, unless that diverged."""
         if isinstance(curve, LogLinear | Steps):
-            simpler = self.fit(Constant())
-            if not simpler.infinite:
-                beta = simpler.point.beta
-                return np.concatenate((beta[:1], np.zeros(len(curve.names) - 1), beta[1:]))
+            with suppress(FitError):  # if it matters, this curve's own search says why
+                simpler = self.fit(Constant())
+                if not simpler.infinite:
+                    beta = simpler.point.beta
+                    return np.concatenate((beta[:1], np.zeros(len(curve.names) - 1), beta[1:]))
         elif isinstance(curve, PSpline):
             simpler = self.fit(LogLinear())
             if not simpler.infinite:
@@ -215,15 +225,19 @@ class CoxModel:
 
     def _grid(self, curve: Curve) -> Grid:
         if curve.cuts not in self._grids:
-            grid = StepGrid if isinstance(curve.parts[0][0], Steps) else Grid
+            grid = StepGrid if any(isinstance(part, Steps) for part, _ in curve.parts) else Grid
             self._grids[curve.cuts] = grid(self._table_sets, curve.edges(self.spans[0]))
         return self._grids[curve.cuts]
+
+    def _must_be_finite(self, curve: Curve) -> bool:
+        """An infinite estimate of a ramp or a spline has no limits, and so is of no use."""
+        return not self.allow_infinite or isinstance(curve.parts[0][0], Ramp | PSpline)
 
     def _explain(self, outcome: Outcome, curve: Curve) -> None:
         """Raise an error that says why the search failed, unless the curve is still usable."""
         from vecross.cox.diagnosis import explain
 
-        if outcome.status != "infinite" or not self.allow_infinite:
+        if outcome.status != "infinite" or self._must_be_finite(curve):
             explain(outcome, curve, self.names, self.sets, self.spans, self.without_level > 0)
 
 

@@ -177,6 +177,11 @@ class Likelihood(Objective):
         """Breslow's estimate of the step in the baseline hazard in each row: cases over S_0."""
         return self.by_row(self._counts * np.exp(-point.shift) / point.denominator)
 
+    def expected_cases(self, point: Point, rows: Flags | bool = True) -> Floats:
+        """Each interval's cumulative hazard in these rows."""
+        hazard = self.by_row(self._counts / point.denominator) * rows
+        return self.relative_risks(point.beta).totals(np.outer(self.node_risk(point.beta), hazard))
+
     def score_residuals(self, point: Point) -> Floats:
         """Each interval's share of the score: what it observed, less what it was expected to."""
         observed = self._case_weights * (self.at_cases - self._mean_of_ties(point.expected))

@@ -13,10 +13,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from vecross.base.arrays import Floats
-from vecross.cox.curves import SEGMENTS, STEPS, Penalised
+from vecross.cox.curves import SEGMENTS, STEPS, PSpline
 from vecross.cox.newton import Outcome, solve
 
-WALK_SD = 3.5  # of the shape-free curve's change in log hazard ratio over its whole range
+WALK_SD = 3.5  # of the steps' change in log hazard ratio over their whole range
+LEVEL_SD = 5.0  # of their mean
 DF_TOLERANCE = 0.1
 _MAX_FITS = 10
 SPLINE = slice(1, SEGMENTS + 3)  # the spline's place among the coefficients
@@ -25,13 +26,19 @@ _DIFFERENCES = np.diff(np.eye(SEGMENTS + 3), 2, axis=0)[:, 1:]
 _ROUGHNESS = _DIFFERENCES.T @ _DIFFERENCES
 
 
-def random_walk(size: int, starts: Sequence[int]) -> Floats:
-    """The penalty of shape-free curves: each step differs from the last by a normal amount."""
-    jumps = np.diff(np.eye(STEPS), axis=0)[:, 1:]
+def random_walk(size: int, starts: Sequence[int], held_at_zero: Sequence[int] = ()) -> Floats:
+    """The penalty of steps: each differs from the last by a normal amount.
+
+    A weak penalty on their mean keeps the fit finite, whatever the cases.
+    """
+    jumps = np.diff(np.eye(STEPS), axis=0) * (np.arange(STEPS) > 0)
+    mean = np.append(1, np.full(STEPS - 1, 1 / STEPS))
     penalty = np.zeros((size, size))
     for start in starts:
-        block = slice(start + 1, start + STEPS)
+        block = slice(start, start + STEPS)
         penalty[block, block] = STEPS / WALK_SD**2 * jumps.T @ jumps
+        if start not in held_at_zero:
+            penalty[block, block] += np.outer(mean, mean) / LEVEL_SD**2
     return penalty
 
 
@@ -100,7 +107,7 @@ def smooth(
     return outcome, penalty, dfs
 
 
-def trend_contrast(curve: Penalised, covariance: Floats) -> Floats:
+def trend_contrast(curve: PSpline, covariance: Floats) -> Floats:
     """Weights on the coefficients that give the curve's generalized least squares slope."""
     gamma = slice(1, len(curve.names))
     line = np.ones((len(curve.centres), 2))

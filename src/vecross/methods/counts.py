@@ -6,7 +6,6 @@ That is the Cox likelihood with Breslow's ties, if each row has the offset log T
 cases at the middle of the period. The estimates and their variance are those of the Poisson model.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,14 +15,9 @@ from vecross.base import checks
 from vecross.base.arrays import Floats, RiskIntervals
 from vecross.base.errors import FitError, InputError
 from vecross.cox.curves import Shape
-from vecross.methods.parts import FitParts, TrialParts
-from vecross.model.analysis import Analysis
-from vecross.model.method import Engine, Method
-from vecross.model.result import Fit
+from vecross.model.estimate import Estimate
+from vecross.model.method import Engine, Method, Sample
 from vecross.model.rows import Rows
-from vecross.report.analysing import Findings
-from vecross.show.blocks import Lead, Table
-from vecross.show.crude_table import as_read
 from vecross.trial.count_table import NEEDS_PEOPLE, CountTable, overlapping
 from vecross.trial.trial import Trial
 
@@ -35,13 +29,8 @@ class Counts(Method):
     refuses = {
         "robust cluster open_label recurrent frailty weights weight_for booster strain efron "
         "residuals placebo_hazard paper_conventions times participants": NEEDS_PEOPLE,
-        "pspline free nonlinearity": _TOO_FEW,
+        "pspline nonlinearity": _TOO_FEW,
     }
-    assumption = Lead(
-        "Each group was vaccinated at one time, and each period is short.",
-        "Time since vaccination is taken at the middle of each period. The cases are taken to be "
-        "independent, so the intervals are too narrow if clusters were randomised.",
-    )
 
     def prepare(self, trial: Trial) -> Trial:
         assert isinstance(trial, CountTable)
@@ -51,25 +40,17 @@ class Counts(Method):
             self.refuses = self.refuses | {"ramp": _TOO_FEW}
         return self.table
 
-    def arrange(self, analysis: Analysis, rows: Rows) -> Rows:
-        table, options = self.table, self.options
-        used = [options.strata, options.covariates, options.by, options.product]
-        if pooled := table.pooled([name for names in used for name in checks.names(names)]):
-            analysis.notes.append(
-                f"rows that differ only in '{pooled}' are added together. If they are separate "
-                "studies or kinds of people, name that column in strata (--strata). If they are "
-                "outcomes, give each its own curve (--by)"
-            )
+    def arrange(self, sample: Sample, rows: Rows) -> Rows:
         start, stop, event, dose = rows.risk
-        middle, (cases, person_time) = (start + stop) / 2, table.counts()
+        middle, (cases, person_time) = (start + stop) / 2, self.table.counts()
         return rows._replace(
             risk=RiskIntervals(start, middle, event, dose),
             offset=np.log(person_time),
             frequency=cases,
         )
 
-    def engine(self, analysis: Analysis, rows: Rows, engine: Engine) -> Engine:
-        start, stop = analysis.trial.risk.start[rows.source], analysis.trial.risk.stop[rows.source]
+    def engine(self, sample: Sample, rows: Rows, engine: Engine) -> Engine:
+        start, stop = sample.trial.risk.start[rows.source], sample.trial.risk.stop[rows.source]
         stratum = np.zeros(len(start), np.int64) if rows.stratum is None else rows.stratum
         if overlapping(start, stop, stratum).any():
             raise InputError(
@@ -79,65 +60,46 @@ class Counts(Method):
             )
         return engine
 
-    def reshape(self, analysis: Analysis, shape: Shape, notes: list[str]) -> Shape:
-        start, stop, event, dose = analysis.trial.risk
+    def reshape(self, sample: Sample, shape: Shape, warnings: list[str]) -> Shape:
+        start, stop, event, dose = sample.trial.risk
         # With no vaccinated case, the fit goes on to give a one-sided limit.
         if shape.model != "constant" and len(_times(self.table)) == 1 and event[dose < stop].any():
+            if shape.model == "free":
+                return Shape("constant")
             raise FitError(
                 "the table has one period after vaccination, so it can give one efficacy and "
                 "says nothing of waning. Use the constant curve (--model constant)"
             )
         if shape.model == "piecewise" and not shape.cuts:
-            shape = shape._replace(cuts=self._own_cuts(notes))
+            return shape._replace(cuts=self._own_cuts())
         slack = 1e-9 * np.abs(stop).max()
         for cut in shape.cuts if shape.model == "piecewise" else ():
             if ((start - dose + slack < cut) & (cut < stop - dose - slack)).any():
-                notes.append(
+                warnings.append(
                     f"the cut at {cut:g} falls inside a period, which counts wholly for the piece "
                     "that holds its middle"
                 )
         return shape
 
-    def _own_cuts(self, notes: list[str]) -> tuple[float, ...]:
-        """The ends of the periods of those vaccinated first. Each piece needs a comparison."""
+    def _own_cuts(self) -> tuple[float, ...]:
+        """The ends of the periods of those vaccinated first.
+
+        A period with no case to compare with shares a piece with its neighbour.
+        """
         start, stop, event, dose = self.table.risk
         first = self.table.vaccine_arm()
         compared = pd.Series(event & ~first).groupby([start, stop]).transform("any").to_numpy()
-        if (first & ~compared).any():
-            notes.append("a period with no case to compare with shares a piece with its neighbour")
         ends = np.unique((stop - dose)[first & compared].round(9))
         if not 1 < len(ends) <= 50:
             raise FitError("the table's own periods give no piecewise curve. Give cuts (--cuts)")
         return tuple(ends[:-1].tolist())
 
-    def warnings(self, analysis: Analysis, fit: Fit) -> Iterator[str]:
-        start, _, _, dose = self.table.risk
-        from_the_dose = (start == dose).any() and not TrialParts(self.table).rules.lag
-        terms = fit.coefficients.filter(like="trend", axis=0)
-        if from_the_dose and (terms["estimate"] < -3 * terms["se"]).any():
-            yield (
-                "efficacy rises from the dose, so protection may be building up, which a line "
-                "cannot follow. Leave out the first periods (--lag), or fit a ramp (--model ramp)"
-            )
-
-    def revise(self, analysis: Analysis, fit: Fit) -> Fit:
+    def revise(self, sample: Sample, estimate: Estimate) -> Estimate:
         # The data end where the last period does, and not at its middle.
-        _, stop, _, dose = analysis.trial.risk
-        informative = analysis.cox.sets.reach > 0
-        longest = float((stop - dose)[analysis.rows.source][informative].max())
-        return FitParts(replace(fit, longest=longest)).revised(likelihood="conditional likelihood")
-
-    def describe(self) -> Iterator[str]:
-        yield "Poisson counts by period"
-
-    def explain(self, findings: Findings) -> Iterator[str]:
-        yield (
-            "The data were cases and person-time by group and period. Each period had its own "
-            "baseline rate, and time since vaccination was taken at its middle."
-        )
-
-    def opening(self, findings: Findings) -> Iterator[Table]:
-        yield as_read(self.table, findings.fit.level)
+        _, stop, _, dose = sample.trial.risk
+        informative = sample.cox.sets.reach > 0
+        longest = float((stop - dose)[sample.rows.source][informative].max())
+        return replace(estimate, clock=estimate.clock._replace(longest=longest))
 
 
 def _times(table: CountTable) -> Floats:

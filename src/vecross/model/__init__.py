@@ -1,1 +1,1 @@
-"""`fit`, its result, and inference from it. Start at `fitting`, and go on to `analysis`."""
+"""From a trial and a shape to an estimate, with its limits and tests. Start at `regression`."""

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, ndtr, ndtri
 
 from vecross.base.arrays import Floats
 from vecross.base.results import WaningTest
-from vecross.cox.curves import Penalised, Piecewise, PSpline, Ramp, Steps
+from vecross.cox.curves import AfterBuildUp, Piecewise, PSpline, Ramp, Steps
 from vecross.cox.engine import Maximum
 from vecross.cox.smoothing import trend_contrast
 
@@ -20,6 +20,14 @@ class Interval(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @property
+    def p(self) -> Floats:
+        """The two-sided Wald p-values, which are NaN where the estimate is infinite."""
+        with np.errstate(invalid="ignore"):
+            return np.where(
+                np.isfinite(self.se), 2 * ndtr(-np.abs(self.estimate / self.se)), np.nan
+            )
+
 
 class WaldLimits:
     """The limits of c' beta are its estimate plus or minus z sqrt(c' V c)."""
@@ -29,9 +37,9 @@ class WaldLimits:
     def __init__(self, maximum: Maximum) -> None:
         self.maximum = maximum
 
-    def interval(self, weights: Floats, z: float) -> Interval:
-        estimate, se = self.maximum.combine(weights)
-        se[weights[:, list(self.maximum.infinite)].any(axis=1)] = np.inf
+    def interval(self, contrast: Floats, z: float) -> Interval:
+        estimate, se = self.maximum.combine(contrast)
+        se[contrast[:, list(self.maximum.infinite)].any(axis=1)] = np.inf
         return Interval(estimate, se, estimate - z * se, estimate + z * se)
 
 
@@ -47,18 +55,10 @@ def chi_square(statistic: float, df: float, method: str = "likelihood ratio") ->
 
 def likelihood_ratio(maximum: Maximum, null: Maximum, paper: bool = False) -> WaningTest:
     """Twice the gain in the log likelihood, on as many df as the null model has fewer."""
-    df = _tested_df(maximum) - _tested_df(null)
+    df = maximum.df - null.df
     if paper and isinstance(maximum.curve, PSpline):  # the paper does not count the intercept
         df -= 1
     return chi_square(2 * (maximum.point.loglik - null.point.loglik), df)
-
-
-def _tested_df(maximum: Maximum) -> float:
-    """Under a weak penalty the statistic's mean is trace(2H - H H), where H = V I, not trace(H)."""
-    if maximum.penalty is None or not isinstance(maximum.curve.parts[0][0], Steps):
-        return maximum.df
-    lost = maximum.covariance @ maximum.penalty  # which is 1 - H
-    return maximum.df + float((lost - lost @ lost).trace())
 
 
 def wald(contrast: Floats, beta: Floats, covariance: Floats, method: str) -> WaningTest:
@@ -75,9 +75,12 @@ def curve_contrasts(maximum: Maximum) -> list[Floats]:
     contrasts = []
     for curve, first in maximum.curve.parts:
         rows = np.eye(len(maximum.covariance))[first : first + len(curve.names)]
-        if isinstance(curve, Penalised):
+        if isinstance(curve, PSpline):
             trend = trend_contrast(curve, rows @ maximum.covariance @ rows.T) @ rows
             rows = np.array([rows[0], trend])
+        elif isinstance(curve, Steps):
+            ends = curve.edges(curve.span)[1:]
+            rows = np.array([rows[0], np.polyfit(ends, curve.basis(ends), 1)[0] @ rows])
         contrasts.append(rows)
     return contrasts
 
@@ -90,6 +93,8 @@ def waning_contrasts(maximum: Maximum) -> list[Floats]:
             contrasts.append(np.diff(rows, axis=0))
         elif isinstance(curve, Ramp):  # the slopes after the first change point
             contrasts.append(np.cumsum(rows, axis=0)[1:])
+        elif isinstance(curve, AfterBuildUp):
+            contrasts.append(rows[3:])
         else:  # the trend
             contrasts.append(rows[1:])
     return contrasts

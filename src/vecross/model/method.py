@@ -1,161 +1,89 @@
 """The one door between the paper's fit and the further methods.
 
 The paper's own analysis has no methods, and so nothing here affects it. A further method
-subclasses `Method`, and overrides only the steps at which it differs. It reads a trial and a fit
-through `vecross.methods.parts`.
+subclasses `Method`, and overrides only the steps at which it differs.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
 
-from vecross.base.options import MODELS, FitOptions, Options, ResultOptions, StrainOptions
+import pandas as pd
 
-if TYPE_CHECKING:
-    from vecross.base.arrays import Floats, Times
-    from vecross.cox.curves import Shape
-    from vecross.cox.engine import CoxModel, Maximum
-    from vecross.model.analysis import Analysis
-    from vecross.model.result import Fit
-    from vecross.model.rows import Rows
-    from vecross.report.analysing import Findings
-    from vecross.show.blocks import Block, Figure, Lead, Table
-    from vecross.trial.trial import Trial
+from vecross.base.arrays import Floats, Ints
+from vecross.base.options import FitOptions
+from vecross.cox.curves import Shape
+from vecross.cox.engine import CoxModel, Maximum
+from vecross.model.estimate import Estimate
+from vecross.model.rows import Rows
+from vecross.trial.trial import Trial
 
-Engine = Callable[..., "CoxModel"]
-# What a method may refuse or join, besides a model or an option: a layout, a result, or whatever
-# needs Efron's ties, the `times` of cases, or records of `participants`.
-_OTHER_NAMES = (
-    "counts interval efron times participants compare residuals nonlinearity attack_rate "
-    "placebo_hazard decliners"
-)
+Engine = Callable[..., CoxModel]
+
+
+class Sample:
+    """A trial as a model sees it. While the rows are being arranged, only the first five exist."""
+
+    trial: Trial
+    options: FitOptions
+    allow_infinite: bool  # whether an estimate may be infinite, with a limit on one side
+    strata: pd.DataFrame  # a row for each stratum, with the values that define it
+    warnings: list[str]  # about the data, whatever the curve
+    rows: Rows
+    covariates: Floats | None
+    names: list[str]  # of the covariates' terms
+    cluster: Ints | None  # each row's, if the variance is the sandwich
+    cox: CoxModel
+
+    def cases_by_status(self) -> tuple[int, int]:
+        """The numbers of cases in the vaccinated and in the unvaccinated."""
+        sets = self.cox.sets
+        cases, vaccinated = self.rows.cases[sets.cases], sets.case_since(()) > 0
+        return int(cases[vaccinated].sum()), int(cases[~vaccinated].sum())
 
 
 class Method:
-    """A further method. Its steps are listed in the order in which they are called."""
+    """A further method. Its steps are listed in the order in which they are called.
 
-    name = ""  # the option that asked for it
-    title = ""  # of its section of the report
+    It may refuse a model, an option or a result by name. It may also refuse "efron" for those ties,
+    "times" for whatever needs the time of each case, and "participants" for their records.
+    """
+
+    name = ""  # the option or layout that asked for it
     refuses: dict[str, str] = {}  # names of options and results, with why it cannot have them
     joins = ""  # the methods with which it is known to work; a pair that neither lists is refused
-    observes = False  # whether it changes nothing in the fit, and so works with every method
     sandwich = False  # whether it needs the robust variance
-    assumption: "Lead | None" = None
 
     def __init__(self, options: FitOptions) -> None:
         """Check the method's own options."""
         self.options = options
 
-    def prepare(self, trial: "Trial") -> "Trial":
+    def prepare(self, trial: Trial) -> Trial:
         """Change which follow-up is counted. The participant flow shows the change."""
         return trial
 
-    def arrange(self, analysis: "Analysis", rows: "Rows") -> "Rows":
-        """Divide, weight or stratify the rows. Anything doubtful goes in `analysis.notes`."""
+    def arrange(self, sample: Sample, rows: Rows) -> Rows:
+        """Divide, weight or stratify the rows. Anything doubtful goes in `sample.warnings`."""
         return rows
 
-    def engine(self, analysis: "Analysis", rows: "Rows", engine: Engine) -> Engine:
+    def engine(self, sample: Sample, rows: Rows, engine: Engine) -> Engine:
         """Give the Cox model of these rows further arguments, or put another in its place."""
         return engine
 
-    def reshape(self, analysis: "Analysis", shape: "Shape", notes: list[str]) -> "Shape":
-        """Refuse a curve, or simplify it and say so in `notes`."""
+    def reshape(self, sample: Sample, shape: Shape, warnings: list[str]) -> Shape:
+        """Refuse a curve, or simplify it and say so in `warnings`."""
         return shape
 
-    def adjust_scores(self, analysis: "Analysis", maximum: "Maximum", scores: "Floats") -> "Floats":
+    def adjust_scores(self, sample: Sample, maximum: Maximum, scores: Floats) -> Floats:
         """Change each row's share of the score, from which the robust variance is made."""
         return scores
 
-    def revise(self, analysis: "Analysis", fit: "Fit") -> "Fit":
-        """Change the estimates or their limits, before the test of waning."""
-        return fit
+    def revise(self, sample: Sample, estimate: Estimate) -> Estimate:
+        """Change the estimate, or add a record of the method's own to `estimate.records`."""
+        return estimate
 
-    def revise_null(self, analysis: "Analysis", cox: "CoxModel", null: "Maximum") -> "Maximum":
+    def revise_null(self, sample: Sample, cox: CoxModel, null: Maximum) -> Maximum:
         """Make the same change to the null model of a likelihood ratio test."""
         return null
 
-    def warnings(self, analysis: "Analysis", fit: "Fit") -> Iterable[str]:
-        """Reasons to doubt the fit."""
+    def doubts(self, sample: Sample, estimate: Estimate) -> Iterable[str]:
+        """Reasons to doubt the estimate, which no option can mend."""
         return ()
-
-    def finish(self, analysis: "Analysis", fit: "Fit") -> "Fit":
-        """Add results of the method's own."""
-        return fit
-
-    def describe(self) -> Iterable[str]:
-        """Phrases for the line that names the model."""
-        return ()
-
-    def summary(self, fit: "Fit") -> Iterable[str]:
-        """Closing lines for the fit's summary."""
-        return ()
-
-    def fit_values(self, fit: "Fit", at: "Times | None") -> dict[str, Any]:
-        """Keys for `Fit.to_dict`."""
-        return {}
-
-    # The commands alone call the rest.
-
-    def examine(self, findings: "Findings") -> None:
-        """Compute, once, whatever the steps below show."""
-
-    def values(self, findings: "Findings") -> dict[str, Any]:
-        """Keys for the JSON."""
-        return {}
-
-    def opening(self, findings: "Findings") -> Iterable["Table"]:
-        """Tables that come before any estimate of the fit."""
-        return ()
-
-    def headline(self, findings: "Findings") -> Iterable["str | Lead"]:
-        """Points for the report's findings."""
-        return ()
-
-    def explain(self, findings: "Findings") -> Iterable[str]:
-        """Sentences for the methods paragraph of a paper."""
-        return ()
-
-    def section(self, findings: "Findings") -> Iterable["Block"]:
-        """Sentences and tables, which the terminal and the report both show."""
-        return ()
-
-    def figures(self, findings: "Findings") -> Iterable["Figure"]:
-        """Figures for that section of the report."""
-        return ()
-
-    def main_figure(self, findings: "Findings") -> "Figure | None":
-        """A figure to replace the report's first."""
-        return None
-
-
-def check_names(method: Method) -> None:
-    """A misspelt name would refuse nothing."""
-    known = {*MODELS, *_OTHER_NAMES.split()}
-    for options in FitOptions, ResultOptions, StrainOptions:
-        known |= options.declared().keys()
-    for name in [method.name, *" ".join([*method.refuses, method.joins]).split()]:
-        if name not in known:
-            raise ValueError(
-                f"{type(method).__name__} names {name!r}, which is no option or result"
-            )
-
-
-def work_together(one: Method, other: Method) -> bool:
-    listed = one.name in other.joins.split() or other.name in one.joins.split()
-    return listed or one.observes or other.observes
-
-
-def called_for(trial: "Trial") -> list[str]:
-    """The methods that a trial needs whatever the options."""
-    names = [trial.layout_method]
-    if trial.follow.left is not None:
-        names.append("interval")
-    return names
-
-
-def load(options: FitOptions, asking: Options, by_data: Sequence[str] = ()) -> list[Method]:
-    """The methods that the data call for, and then those that the options in `asking` do."""
-    chosen = asking.chosen()
-    asked = [option.method for name, option in asking.declared().items() if name in chosen]
-    modules = dict.fromkeys(name for name in [*by_data, *asked] if name)
-    return [import_module(f"vecross.methods.{name}").METHOD(options) for name in modules]

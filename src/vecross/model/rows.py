@@ -1,6 +1,6 @@
 """The rows of a Cox model: a trial's risk intervals, with their strata and covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +91,7 @@ def covariate_matrix(
 
 
 def strata_codes(
-    trial: Trial, names: Sequence[str], open_label: bool
+    trial: Trial, names: Sequence[str], open_label: bool, added: Mapping[str, pd.Series]
 ) -> tuple[Ints | None, pd.DataFrame]:
     """Each interval's stratum, and a table with the columns' values in each stratum."""
     reserved = ("unblinded", "time", "cumulative_hazard")  # names that our own columns take
@@ -100,6 +100,7 @@ def strata_codes(
     }
     if open_label:
         columns["unblinded"] = pd.Series(trial.unblinded())
+    columns = {**added, **columns}
     if not columns:
         return None, pd.DataFrame(index=[0])
     groups = pd.DataFrame(columns).groupby(list(columns), observed=True)

@@ -11,20 +11,20 @@ from vecross.cox.curves import Curve, Piecewise, PSpline
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.newton import solve
 from vecross.cox.smoothing import SPLINE, trend_contrast
-from vecross.model.analysis import Analysis
 from vecross.model.inference import chi_square
+from vecross.model.regression import Regression
 
 
-def nonlinearity(analysis: Analysis, df: float) -> WaningTest:
+def nonlinearity(regression: Regression, df: float) -> WaningTest:
     """The Wald statistic of a P-spline's coefficients, less that of their linear trend.
 
     It is the "nonlin" line of R's `summary` of a `pspline` term.
     """
-    curve = PSpline(analysis.cox.spans[0], df)
-    spline = analysis.cox.fit(curve)
+    curve = PSpline(regression.cox.spans[0], df)
+    spline = regression.cox.fit(curve)
     covariance, method = spline.covariance, "Wald"
-    if analysis.cluster is not None:
-        covariance, method = analysis.robust_covariance(spline), "robust Wald"
+    if regression.cluster is not None:
+        covariance, method = regression.robust_covariance(spline), "robust Wald"
     beta, trend = spline.point.beta, trend_contrast(curve, covariance)
     of_spline = beta[SPLINE] @ solve(covariance[SPLINE, SPLINE], beta[SPLINE])
     of_trend = (trend @ beta) ** 2 / (trend @ covariance @ trend)

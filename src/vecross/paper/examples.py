@@ -10,11 +10,11 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
+from vecross.analysis.fitting import fit
 from vecross.base import checks
 from vecross.base.errors import FitError, InputError, VecrossWarning
 from vecross.base.options import EXAMPLE_NAMES
 from vecross.base.resources import DATA
-from vecross.model.fitting import fit
 from vecross.paper.arrangement import NAMES, efficacy_in_words, hazard_in_words, years
 from vecross.paper.paper_table import PaperTable, printed_as
 from vecross.paper.scenarios import EXAMPLES, Setting
@@ -90,7 +90,8 @@ def volunteers(file: str | PathLike[str] | None = None) -> pd.DataFrame:
         if not any(each.taken.startswith("the appendix layout") for each in trial.reading):
             raise InputError("it needs the columns arm, entry, Xstart, Xend, eventtime and status")
         with warnings.catch_warnings(action="ignore"):
-            fit(trial)  # Newton's method by hand would never end where there is no maximum.
+            # Newton's method by hand would never end where there is no maximum.
+            fit(trial, "loglinear", pooled=True, limits="wald")
     except (InputError, OSError) as error:
         raise InputError(f"file cannot be used: {error}") from None
     follow = trial.follow

@@ -66,8 +66,6 @@ def _model(plan: Plan, results: pd.DataFrame, model: str) -> list[str]:
     opening = f"The {MODEL_NAMES[model]} model."
     if model == "constant":
         opening += " It has no test of waning."
-    if plan.analysis.confirms_harm(model):
-        opening += " Harm counts only if the shape-free curve shows it too."
     shown = dict(_CURVE_COLUMNS)
     if plan.above is not None:
         shown["above %"] = ("power_above", 100, 1)
@@ -103,16 +101,16 @@ def as_text(plan: Plan, results: pd.DataFrame, warnings: Sequence[str]) -> str:
         trial_rows.append(row)
     key = (
         "s is time since vaccination, after any lag. True VE, bias, empirical SE and the "
-        "interval's median width are in percentage points of efficacy. Harm is the power to put "
-        "the upper limit of VE(s) below zero. SE log HR is the empirical SE on the log scale."
+        "interval's median width are in percentage points of efficacy. SE log HR is the "
+        "empirical SE on the log scale. Harm is the power to find it, as a report does, in the "
+        "half of follow-up or the piece that holds s."
     )
     if plan.above is not None:
         key += f" Above is the power to put the lower limit of VE(s) above {100 * plan.above:g}%."
-    if plan.analysis.tests == "fit":
-        key += (
-            f" Waning is detected when the test that `vecross fit` prints has p < {1 - level:g}, "
-            "and the fitted efficacy falls."
-        )
+    key += (
+        f" Waning is detected when the test that `vecross fit` prints has p < {1 - level:g}, and "
+        "the fitted efficacy falls."
+    )
     blocks = [paragraph(opening), aligned(trial_rows)]
     for model in plan.analysis.models:
         blocks += _model(plan, results, model)

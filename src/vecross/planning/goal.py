@@ -75,7 +75,7 @@ class Goal:
         width exp(estimate + z se) - exp(estimate - z se), which is 2 exp(estimate) sinh(z se).
         """
         model = analysis.models[0]
-        if self.measure == "power_harm" and analysis.confirms_harm(model):
+        if self.measure == "power_harm" and model != "piecewise":
             model = "free"
         elif model == "pspline" or (model == "free" and self.measure == "power_waning"):
             model = "loglinear"
@@ -85,7 +85,10 @@ class Goal:
         if np.isinf(covariance).any():
             return -np.inf
         if self.measure == "power_waning":
-            weights = waning_contrast(curve, covariance, reach)
+            weights = waning_contrast(curve, reach)
+        elif self.measure == "power_harm" and model == "free":
+            half = np.linspace(0, reach / 2, 25) + (reach / 2 if self.time > reach / 2 else 0)
+            weights = curve.basis(half).mean(axis=0)
         else:
             weights = curve.basis(np.array([self.time]))[0]
         estimate, se = weights @ beta, np.sqrt(weights @ covariance @ weights)

@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.special import bdtr
 
 from vecross.base.arrays import Floats
-from vecross.model.inference import normal_quantile
 from vecross.planning.plan import Plan
 from vecross.simulate.design import Design
 from vecross.study.monte_carlo import Measure, mean, share, variance
@@ -52,43 +51,33 @@ def _cases_and_crossover(design: Design, trials: pd.DataFrame) -> Iterator[_Line
 def _performance(design: Design, plan: Plan, model: str, trials: pd.DataFrame) -> Iterator[_Line]:
     """One model's measures. Efficacy is 1 - exp f, so its bias is exp(truth) - exp(estimate)."""
     analysis = plan.analysis
-    z = normal_quantile(analysis.level)
     fitted = trials[f"{model}:failure"] == ""
-
-    def limit(column: str, side: int) -> pd.Series:
-        """The lower or upper limits. A failed fit is NaN, and so detects nothing."""
-        return trials[column] + side * z * trials[f"{column}:se"]
 
     yield model, "failed_fits", np.nan, *share(~fitted), len(trials)
     if model != "constant":
-        waning = f"{model}:waning"
-        if analysis.tests == "fit":
-            changes = trials[f"{waning}:p"] < 1 - analysis.level
-            detected = changes & (trials[f"{model}:falls"] == 1)
-        else:
-            detected = limit(waning, -1) > 0
+        changes = trials[f"{model}:waning:p"] < 1 - analysis.level
+        detected = changes & (trials[f"{model}:falls"] == 1)
         yield model, "power_waning", np.nan, *share(detected), len(trials)
-    for time, column in zip(analysis.times, analysis.columns(model), strict=False):
-        log_hr, se = trials.loc[fitted, [column, f"{column}:se"]].to_numpy().T
+    for time in analysis.times:
+        columns = [f"{model}:{kind}:{time}" for kind in ("log_hr", "lower", "upper")]
+        log_hr, lower, upper = trials.loc[fitted, columns].to_numpy().T
+        finite = log_hr[np.isfinite(log_hr)]
         truth = float(design.efficacy.log_hr(time))
         measures = {
             "ve_bias": mean(np.exp(truth) - np.exp(log_hr)),
             "ve_empirical_se": spread(np.exp(log_hr)),
-            "ve_width": median(np.exp(log_hr + z * se) - np.exp(log_hr - z * se)),
-            "log_hr_bias": mean(log_hr - truth),
-            "log_hr_empirical_se": spread(log_hr),
-            "coverage": share(np.abs(log_hr - truth) <= z * se),
+            "ve_width": median(np.exp(upper) - np.exp(lower)),
+            "log_hr_bias": mean(finite - truth),
+            "log_hr_empirical_se": spread(finite),
+            "coverage": share((lower <= truth) & (truth <= upper)),
         }
         yield model, "true_ve", time, float(design.efficacy(time)), 0.0, len(trials)
         for name, measure in measures.items():
             yield model, name, time, *measure, len(log_hr)
-        if analysis.confirms_harm(model):
-            harm = trials[f"{model}:harm:{time}"] == 1
-        else:
-            harm = limit(column, -1) > 0
+        harm = trials[f"{model}:harm:{time}"] == 1
         yield model, "power_harm", time, *share(harm), len(trials)
         if plan.above is not None:
-            shown = limit(column, +1) < np.log1p(-plan.above)
+            shown = trials[columns[-1]] < np.log1p(-plan.above)
             yield model, "power_above", time, *share(shown), len(trials)
 
 

@@ -34,7 +34,18 @@ _TRIGGERS = ("crossover_time", "crossover_cases")
 _TOP = ("format_version", "unit", "trial", "designs", "analysis")
 _TRIAL = tuple(field.name for field in fields(Design))
 _EFFICACY = tuple(field.name for field in fields(Efficacy))
-_ANALYSIS = ("models", "cuts", "times", "level", "above", "open_label", "replicates", "seed")
+_ANALYSIS = (
+    "models",
+    "cuts",
+    "times",
+    "level",
+    "above",
+    "open_label",
+    "pooled",
+    "decliners",
+    "replicates",
+    "seed",
+)
 _WHERE_KEYS_BELONG = {
     _TOP: "at the top of the file, before any [heading]",
     _TRIAL: "under [trial] or a design",
@@ -82,8 +93,7 @@ class Plan:
             "waning by a Wald limit, not as `vecross fit` does. It judges harm by the model's own "
             "curve, which can find harm where there is none. Use a new folder for today's tests"
         )
-        analysis = replace(self.analysis, tests="wald")
-        return replace(self, analysis=analysis, warnings=(*self.warnings, note))
+        return replace(self, warnings=(*self.warnings, note))
 
     def study(self) -> Study:
         stream = partial(NumpyStream, self.seed)
@@ -292,7 +302,7 @@ def _times(name: str, values: Any, strict: bool) -> tuple[float, ...]:
 
 
 def _analysis(options: Mapping[str, Any], designs: dict[str, Design]) -> Recorder:
-    given = options.get("models", "loglinear")
+    given = options.get("models", "free")
     if not isinstance(given, list | tuple):
         given = [given]
     checked = [checks.choice("models", model, MODELS) for model in given]
@@ -315,13 +325,13 @@ def _analysis(options: Mapping[str, Any], designs: dict[str, Design]) -> Recorde
             f"cuts must lie below follow_up less any lag, which is {end:g} in design "
             f"{shortest!r}, not at {cuts[-1]:g}"
         )
-    level = checks.number("level", options.get("level", 0.95), 0, 1, strict=True)
-    if level < 0.5:
-        raise InputError(f"level is the intervals' confidence level, such as 0.95, not {level:g}")
-    open_label = options.get("open_label", False)
-    if not isinstance(open_label, bool):
-        raise InputError(f"open_label must be true or false, not {open_label!r}")
-    return Recorder(models, cuts, times, level, open_label, tests="fit")
+    level = checks.level(options.get("level", 0.95))
+    switches = {name: options.get(name, False) for name in ("open_label", "pooled")}
+    for name, value in switches.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+    decliners = checks.choice("decliners", options.get("decliners", "censor"), ("censor", "keep"))
+    return Recorder(models, cuts, times, level, **switches, decliners=decliners)
 
 
 def _design_warnings(designs: dict[str, Design], analysis: Recorder) -> Iterator[str]:

@@ -1,28 +1,29 @@
-"""What is recorded from each simulated trial of a plan."""
+"""What is recorded from each simulated trial of a plan. It is analysed as a real one is."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from vecross.base.arrays import Flags, Floats
-from vecross.base.errors import FitError
-from vecross.cox.curves import Curve, Penalised, Piecewise, Ramp, Shape
-from vecross.cox.engine import CoxModel, Maximum
-from vecross.cox.smoothing import trend_contrast
-from vecross.model.inference import likelihood_ratio, normal_quantile
+from vecross.analysis.fitting import fit_curve
+from vecross.analysis.preparing import prepare
+from vecross.analysis.result import Fit
+from vecross.base.arrays import Floats
+from vecross.base.errors import InputError
+from vecross.base.options import CurveOptions, FitOptions
+from vecross.cox.curves import Curve, Piecewise, Ramp
+from vecross.model.regression import Regression
+from vecross.read.loading import read_trial
 from vecross.simulate.design import Design
 from vecross.simulate.trials import Simulated
 from vecross.study.runner import Row
 
 
-def waning_contrast(curve: Curve, covariance: Floats, follow_up: float) -> Floats:
+def waning_contrast(curve: Curve, follow_up: float) -> Floats:
     """Weights on the coefficients, whose weighted sum is above zero when efficacy falls.
 
-    The sum is a penalised curve's linear trend, the piecewise curve's last value less its first,
-    and otherwise the mean slope, {f(follow_up) - f(start)} / (follow_up - start).
+    The sum is the piecewise curve's last value less its first, and otherwise the mean slope,
+    {f(follow_up) - f(start)} / (follow_up - start).
     """
-    if isinstance(curve, Penalised):
-        return trend_contrast(curve, covariance)
     # A ramp's climb to its first change point is the vaccine taking effect, so it is left out.
     start = curve.cuts[0] if isinstance(curve, Ramp) else 0.0
     first, last = curve.basis(np.array([start, follow_up]))
@@ -33,31 +34,20 @@ def waning_contrast(curve: Curve, covariance: Floats, follow_up: float) -> Float
 
 @dataclass(frozen=True)
 class Recorder:
-    """Called with a trial, it gives that trial's row. A failed fit leaves NaN and its reason.
-
-    `tests` is "fit" for the tests that `fit` prints. It is "wald" only in a study folder that was
-    begun when each model's Wald limits judged both waning and harm.
-    """
+    """Called with a trial, it gives that trial's row. A failed fit leaves NaN and its reason."""
 
     models: tuple[str, ...]
     cuts: tuple[float, ...]
     times: tuple[float, ...]
     level: float
     open_label: bool = False
-    tests: str = "wald"
+    pooled: bool = False
+    decliners: str = "censor"
 
     def columns(self, model: str) -> list[str]:
         """The names of a model's estimates. Each has a standard error, with ":se" added."""
         waning = [] if model == "constant" else [f"{model}:waning"]
         return [*(f"{model}:log_hr:{time}" for time in self.times), *waning]
-
-    def confirms_harm(self, model: str) -> bool:
-        """Whether harm counts only if the shape-free curve shows it too.
-
-        A slope carries an efficacy that fades to zero on below zero. So can a long piece, if one
-        season falls late in it and the next falls early.
-        """
-        return self.tests == "fit" and model not in ("constant", "free")
 
     def __call__(self, design: Design, trial: Simulated) -> Row:
         cases = trial.risk.stop[trial.risk.event]
@@ -66,56 +56,57 @@ class Recorder:
             "cases": len(cases),
             "crossover_time": trial.trigger if reached else np.nan,
             "crossover_cases": float((cases <= trial.trigger).sum()) if reached else np.nan,
+            "added_strata": np.nan,
         }
-        cox = None
+        regression = None
         for model in self.models:
             row[f"{model}:failure"] = ""
             try:
-                if cox is None:  # the models share one; making it can fail as a fit can
-                    cox = self._model(trial)
-                found = self._findings(cox, model, design.follow_up - design.lag)
-            except FitError as error:
+                if regression is None:  # the models share one; making it can fail as a fit can
+                    regression = self._regression(design, trial)
+                    row["cases"] = regression.trial.n_events
+                    row["added_strata"] = float(bool(regression.added))
+                cuts = self.cuts if model in ("piecewise", "ramp") else None
+                fit = fit_curve(regression, model, CurveOptions(cuts=cuts))
+                found = self._findings(fit, model, design.follow_up - design.lag)
+            except InputError as error:
                 row[f"{model}:failure"], found = str(error), {}
             row |= {column: found.get(column, np.nan) for column in self._recorded(model)}
         return row
 
     def _recorded(self, model: str) -> list[str]:
         names = [f"{column}{suffix}" for column in self.columns(model) for suffix in ("", ":se")]
-        if self.tests == "fit" and model != "constant":
+        if model != "constant":
             names += [f"{model}:waning:p", f"{model}:falls"]
-        if self.confirms_harm(model):
-            names += [f"{model}:harm:{time}" for time in self.times]
+        for kind in "lower", "upper", "harm":
+            names += [f"{model}:{kind}:{time}" for time in self.times]
         return names
 
-    def _model(self, trial: Simulated) -> CoxModel:
-        if not self.open_label:
-            return CoxModel(trial.risk)
-        return CoxModel(trial.counted.risk, stratum=trial.counted.after_visit.astype(np.int64))
+    def _regression(self, design: Design, trial: Simulated) -> Regression:
+        table, crosses = trial.table(), trial.trigger < np.inf
+        if crosses:
+            table["crossover"] = trial.seen(trial.timeline.visit)
+            crosses = bool(table["crossover"].notna().any())
+        read = read_trial(table, lag=design.lag, blackout=design.blackout, decliners=self.decliners)
+        open_label = self.open_label and crosses
+        return prepare(
+            read, FitOptions(level=self.level, open_label=open_label, pooled=self.pooled)
+        )
 
-    def _findings(self, cox: CoxModel, model: str, follow_up: float) -> dict[str, float]:
-        shape, times = Shape(model, self.cuts), np.array(self.times)
-        maximum = cox.fit(cox.curve(shape))
-        weights = maximum.curve.basis(times)
-        if model != "constant":
-            contrast = waning_contrast(maximum.curve, maximum.covariance, follow_up)
-            weights = np.vstack([weights, contrast])
-        found = {}
-        for column, value, se in zip(self.columns(model), *maximum.combine(weights), strict=True):
-            found[column], found[f"{column}:se"] = value, se
-        if self.tests == "fit" and model != "constant":
-            null = cox.fit(cox.curve(shape.without_waning()))
-            found[f"{model}:waning:p"] = likelihood_ratio(maximum, null).p
-            start = self.cuts[0] if model == "ramp" else 0.0
-            falls = maximum.curve.wanes(maximum.point.beta, start, max(cox.spans))
-            found[f"{model}:falls"] = float(falls)
-        if self.confirms_harm(model):
-            harm = self._shows_harm(maximum)
-            if harm.any():  # the slower fit is seldom needed
-                harm &= self._shows_harm(cox.fit(cox.curve(Shape("free"))))
-            for time, shown in zip(self.times, harm, strict=True):
-                found[f"{model}:harm:{time}"] = float(shown)
+    def _findings(self, fit: Fit, model: str, follow_up: float) -> dict[str, float]:
+        estimate, found = fit.estimate, dict[str, float]()
+        log_hr, harm = estimate.log_hr(np.array(self.times), estimate.z()), fit.harm()
+        period = np.searchsorted(harm["start"][1:], self.times)
+        for time, value, se, lower, upper, k in zip(self.times, *log_hr, period, strict=True):
+            found |= {f"{model}:log_hr:{time}": value, f"{model}:log_hr:{time}:se": se}
+            found |= {f"{model}:lower:{time}": lower, f"{model}:upper:{time}": upper}
+            found[f"{model}:harm:{time}"] = float(harm["harm"][k])
+        if fit.waning_test:
+            contrast = waning_contrast(estimate.curve, follow_up)
+            if len(estimate.terms) > len(contrast):  # a penalised curve has a trend of its own
+                contrast = estimate.terms.loc["trend"].to_numpy()
+            (value,), (se,) = estimate.maximum.combine(contrast[None])
+            found |= {f"{model}:waning": value, f"{model}:waning:se": se}
+            found[f"{model}:waning:p"] = fit.waning_test.p
+            found[f"{model}:falls"] = float(fit.waning.direction == "wanes")
         return found
-
-    def _shows_harm(self, maximum: Maximum) -> Flags:
-        log_hr, se = maximum.combine(maximum.curve.basis(np.array(self.times)))
-        return log_hr - normal_quantile(self.level) * se > 0

@@ -92,8 +92,6 @@ def as_text(
         "power_above": f"{value}% power to show efficacy above {above:g}% {when}",
         "ve_width": f"a median width of {value} points for the interval of efficacy {when}",
     }[goal.measure]
-    if goal.measure == "power_harm" and plan.analysis.confirms_harm(plan.analysis.models[0]):
-        aim += ", which the shape-free curve must confirm"
     blocks = [
         paragraph(
             f"We seek the {_LEAST[unknown]} that gives {aim}, with the "

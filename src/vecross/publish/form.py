@@ -27,6 +27,7 @@ from vecross.base.options import (
     flag,
 )
 from vecross.cli import flags
+from vecross.findings import at_look
 from vecross.read.cells import MISSING, NUMBER
 from vecross.read.count_parts import HEADINGS, PARTS
 from vecross.read.dates import NEVER
@@ -37,7 +38,6 @@ from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
 from vecross.read.table import Table, key
 from vecross.read.vocabulary import ARM, REVERSING, STATUS, Pair, usual_words, word
-from vecross.report.analysing import _at_look
 from vecross.report.writing import write_report
 from vecross.show import markup
 from vecross.show.crude_table import as_read
@@ -172,7 +172,7 @@ def _read(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     trial = read_trial(path, **ReadOptions.take_from(options))
     with warnings.catch_warnings(record=True, action="always", category=VecrossWarning) as caught:
         if "look" in options or "look_cases" in options:  # Nothing after the look may be shown.
-            trial = _at_look(trial, options.get("look"), options.get("look_cases"))
+            trial = at_look(trial, options.get("look"), options.get("look_cases"))
     notes = [*(str(warning.message) for warning in caught), *trial.warnings]
     decisions = pd.DataFrame(
         [

@@ -1,6 +1,5 @@
 """The report's figures, each with its caption."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -14,12 +13,10 @@ from vecross import style
 from vecross.base.errors import counted
 from vecross.base.options import PER_YEAR
 from vecross.base.words import MODEL_NAMES, confidence, percent
-from vecross.model.result import Fit
-from vecross.report import shape_free
-from vecross.report.analysing import Findings
+from vecross.findings import Findings
+from vecross.model.estimate import Estimate
 from vecross.show.blocks import Figure
-from vecross.show.plots import drawing_times, drawn
-from vecross.show.summary import brief_origin
+from vecross.show.plots import drawing_times, drawn, plot_curves
 
 ARMS = {"vaccine": (style.VACCINE, "-"), "placebo": (style.PLACEBO, "--")}
 _DASHES = {
@@ -44,87 +41,26 @@ def new_figure(height: float = 3.6) -> tuple[matplotlib.figure.Figure, Axes]:
     return fig, fig.subplots()
 
 
-def efficacy(findings: Findings) -> Figure:
-    (fig, ax), fit, threshold = new_figure(), findings.fit, findings.threshold or 0.0
-    fit.plot(ax, band=True)
-    level = confidence(fit.level)
-    ax.collections[0].set_label("interval")
-    ax.axhline(threshold, color=style.BLACK, linestyle="--", linewidth=1)
-    handles = ax.get_legend_handles_labels()[0]
-    labels = ["Estimate", f"{level} interval", f"{level} band"]
-    caption = ""
-    if free := shape_free.beside(findings):
-        handles.append(_shape_free(ax, free))
-        labels.append(f"Shape-free {level} interval")
-        caption = " The grey steps are what the data support with almost no assumed shape."
-    if better := findings.better:
-        handles += _line(ax, better)
-        labels.append(f"Better: {MODEL_NAMES[better.model]}")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], -2))
-    fig.legend(handles, labels, loc="outside upper center", ncols=2 if len(labels) == 4 else 3)
-    first, last = fit.curve([0, fit.longest])["ve"]
-    return Figure(
-        fig,
-        f"Efficacy against time since {brief_origin(fit)}, as far as the data reach. The interval "
-        "holds at each time taken alone, and the band at all times at once. The level dashed line "
-        f"marks {100 * threshold:.10g}%. Values far below zero are not drawn.{caption}",
-        f"The estimated efficacy curve, which starts at {percent(first)} and ends at "
-        f"{percent(last)}, inside a shaded interval and a dotted band.{caption}",
+def curves(estimate: Estimate, threshold: float | None = None) -> Figure:
+    """The report's first figure: each curve, with its interval."""
+    (fig, ax), groups = new_figure(), estimate.groups()
+    with matplotlib.rc_context({"text.parse_math": True}):  # the plot escapes its own labels
+        plot_curves(estimate, ax, False, {})
+    what = "The change in the hazard ratio" if estimate.relative else "Efficacy"
+    caption = (
+        f"{what} against time since {estimate.clock.brief}, as far as the data reach. The shaded "
+        f"{confidence(estimate.level)} interval holds at each time taken alone."
     )
-
-
-def _shape_free(ax: Axes, free: Fit) -> Any:
-    """Its interval, behind whatever is drawn. Its centre is noisy, and is left out."""
-    edges, (bottom, top) = free._curve.edges(free.longest), ax.get_ylim()
-    limits = drawn(free.curve(edges))[["lower", "upper"]].clip(-1e3, 1e3)
-    look: dict[str, Any] = {"facecolor": (style.GREY, 0.13), "edgecolor": style.GREY, "lw": 0.7}
-    shaded = ax.fill_between(edges, limits["lower"], limits["upper"], step="pre", zorder=0, **look)
-    if not free.relative:
-        bottom = min(bottom, max(limits["lower"].min() - 0.05, -0.55))
-    ax.set_ylim(bottom, top)
-    return shaded
-
-
-def one_panel_each(fits: Mapping[str, Fit]) -> tuple[matplotlib.figure.Figure, list[Axes]]:
-    across, down = min(len(fits), 2), (len(fits) + 1) // 2
-    fig = matplotlib.figure.Figure(figsize=(7, 0.5 + 2.5 * down))
-    for place, (name, fit) in enumerate(fits.items(), 1):
-        ax = fit.plot(fig.add_subplot(down, across, place))
-        ax.set_title(name if len(name) < 28 else f"{name[:26]}…")
-    return fig, fig.axes
-
-
-def panels(findings: Findings) -> Figure:
-    """For groups, and for a fit with no level: each curve within its shape-free interval."""
-    fits = findings.fit.groups or {"": findings.fit}
-    (fig, axes), fit = one_panel_each(fits), findings.fit
-    for name, ax in zip(fits, axes, strict=True):
-        ax.set_xlabel("")
-        if free := shape_free.beside(findings, name):
-            _shape_free(ax, free)
-    fig.supxlabel(f"Time since {fit._origin} ({fit.unit or 'time units'})", size="medium")
-    return Figure(
-        fig,
-        f"The fitted curve and its {confidence(fit.level)} interval, with the shape-free interval "
-        "behind it in grey steps.",
-        f"{counted(len(fits), 'panel')} with a curve, its shaded interval, and wider grey steps.",
-    )
-
-
-def curves(fit: Fit) -> Figure:
-    """For groups, and for a fit with no level."""
-    fig, ax = new_figure()
-    with matplotlib.rc_context({"text.parse_math": True}):  # the plot escapes its rows labels
-        fit.plot(ax)
-    what = "The change in the hazard ratio" if fit.relative else "Efficacy"
-    whose = f", for each of: {'; '.join(fit.groups)}" if fit.groups else ""
-    return Figure(
-        fig,
-        f"{what} against time since {brief_origin(fit)}, with pointwise {confidence(fit.level)} "
-        f"intervals{whose}.",
-        f"{counted(len(fit.groups) or 1, 'curve')} against time since vaccination, with shaded "
-        "intervals.",
-    )
+    alt = f"{counted(len(groups), 'curve')} against time since vaccination, with shaded intervals."
+    if threshold is not None:
+        ax.axhline(threshold, color=style.BLACK, linestyle="--", linewidth=1)
+        caption += f" The level dashed line marks {100 * threshold:.10g}%."
+    if "" not in groups:
+        caption += f" There is a curve for each of: {'; '.join(groups)}."
+    elif not estimate.relative:
+        first, last = map(percent, estimate.at([0, estimate.clock.longest])["ve"])
+        alt = f"The efficacy curve, from {first} to {last}, inside a shaded interval."
+    return Figure(fig, caption, alt)
 
 
 def draw_incidence(ax: Axes, table: pd.DataFrame, strain: str = "", colour: str = "") -> None:
@@ -142,20 +78,20 @@ def label_incidence(ax: Axes, unit: str | None) -> None:
     ax.figure.legend(loc="outside upper center", ncols=2)
 
 
-def _line(ax: Axes, fit: Fit) -> list[Any]:
-    times = drawing_times(fit)
-    ve = drawn(fit.curve(times))["ve"]
-    if not fit.relative:
+def _line(ax: Axes, estimate: Estimate) -> None:
+    times, model = drawing_times(estimate), estimate.shape.model
+    ve = drawn(estimate.at(times))["ve"]
+    if not estimate.relative:
         ax.set_ylim(bottom=min(ax.get_ylim()[0], max(ve.min() - 0.05, -1)))
-    look: dict[str, Any] = {"color": style.MODELS[fit.model], "linestyle": _DASHES[fit.model]}
-    return ax.plot(times, ve, label=MODEL_NAMES[fit.model], **look)
+    look: dict[str, Any] = {"color": style.MODELS[model], "linestyle": _DASHES[model]}
+    ax.plot(times, ve, label=MODEL_NAMES[model], **look)
 
 
 def rivals(findings: Findings) -> Figure:
     fig, ax = new_figure()
     findings.fit.plot(ax, label=f"{MODEL_NAMES[findings.fit.model]} (chosen)")
     for fit in findings.rivals.values():
-        _line(ax, fit)
+        _line(ax, fit.estimate)
     fig.legend(loc="outside upper center", ncols=3)
     return Figure(
         fig,
@@ -220,8 +156,8 @@ def residuals(findings: Findings) -> Figure:
     return Figure(
         fig,
         "Observed minus expected cases among the vaccinated, in bins of time since "
-        f"{brief_origin(findings.fit)}. Above zero, the curve overstates efficacy. If its shape is "
-        f"right, about one point in twenty falls outside the grey strip; here {outside or 'none'} "
-        f"of {len(z)} {'does' if outside < 2 else 'do'}.",
+        f"{findings.fit.estimate.clock.brief}. Above zero, the curve overstates efficacy. If its "
+        "shape is right, about one point in twenty falls outside the grey strip; here "
+        f"{outside or 'none'} of {len(z)} {'does' if outside < 2 else 'do'}.",
         f"Residuals in {len(z)} bins, from {z.min():.1f} to {z.max():.1f} standard errors.",
     )

@@ -1,4 +1,4 @@
-"""The report's first section: what a reader who stops there must know."""
+"""What a reader who stops early must know: the findings, and what they assume."""
 
 from collections.abc import Iterator
 
@@ -7,116 +7,146 @@ import numpy as np
 from vecross.base import decisions
 from vecross.base.errors import counted
 from vecross.base.words import MODEL_NAMES, capital, confidence, duration, sentence
-from vecross.model.reliability import cases_by_status
-from vecross.model.result import Fit
-from vecross.report import figures, sentences, shape_free
-from vecross.report.analysing import Findings
+from vecross.findings import Findings
+from vecross.model.estimate import Estimate
+from vecross.report import figures, further, further_figures
 from vecross.report.repeating import look_time
+from vecross.show import sentences, wording
 from vecross.show.blocks import Block, Lead, Points, Table
+from vecross.show.crude_table import as_read
+from vecross.trial.count_table import CountTable
+
+_ASSUMPTIONS = {
+    "Efficacy depends on time since vaccination, not on the date of vaccination.": (
+        "Those who cross over follow the same curve as those vaccinated first. This is what lets "
+        "the trial measure efficacy after the placebo group has gone."
+    ),
+    "The arms are equally exposed.": (
+        "The risk may vary freely with the calendar, but does so alike in both. If unblinding "
+        "changes one arm's behaviour more than the other's, that can pass for waning."
+    ),
+    "Dropout, the time of crossover and accepting the vaccine are unrelated to risk,": (
+        "given the covariates and strata."
+    ),
+    "Those still at risk remain comparable.": (
+        "If the most susceptible fall ill first, the placebo arm loses them sooner, and efficacy "
+        "can seem to wane when it does not."
+    ),
+    "Every vaccination is recorded, and the unvaccinated gain no immunity.": (
+        "Placebo recipients who are vaccinated outside the trial, or who have natural immunity "
+        "from an infection that was not counted, make efficacy seem too low, or seem to wane."
+    ),
+    "The vaccine lowers everyone's risk alike.": (
+        "If protection is all-or-nothing, the unprotected fall ill and leave, so efficacy can "
+        "seem to rise, which may hide waning."
+    ),
+    "The pathogen does not change.": (
+        "A strain that escapes the vaccine looks like waning if it comes while some are still "
+        "unvaccinated. If it comes after crossover, both arms lose protection alike, so the loss "
+        "goes unseen and this report overstates efficacy."
+    ),
+}
 
 
 def section(findings: Findings) -> Iterator[Block]:
-    yield Lead(sentences.build_up(findings) or sentences.waning(findings.fit))
+    fit = findings.fit
     if findings.warnings:
         heading = Lead("Warnings.", "Read these before relying on any number here.")
         yield Points([sentence(note) for note in findings.warnings], warning=heading)
-    for method in findings._methods:
-        for frame, caption, _ in method.opening(findings):
-            yield Table(frame.rename(columns=capital), f"{caption}.")
-    yield Points(list(_points(findings)))
-    for method in findings._methods:
-        if figure := method.main_figure(findings):
-            yield figure
-            return
-    yield figures.curves(findings.fit) if findings.fit.relative else figures.efficacy(findings)
+    yield Points([*_estimates(findings), *_basis(findings)])
+    if "booster_effect" in findings.tables and not fit.relative:
+        yield further_figures.booster(fit.estimate)
+    else:
+        yield figures.curves(fit.estimate, findings.threshold)
+    if isinstance(findings.trial, CountTable):
+        frame, caption, _ = as_read(findings.trial, fit.level)
+        yield Table(frame.rename(columns=capital), f"{caption}.")
 
 
-def _points(findings: Findings) -> Iterator[str | Lead]:
+def _estimates(findings: Findings) -> Iterator[str | Lead]:
+    fit, origins = findings.fit, set()
+    for name, estimate in fit.estimate.groups().items():
+        opening, origin = f"{name}: " if name else "", estimate.clock.origin
+        clock = "" if origin in origins else f"Times count from {origin}."
+        origins.add(origin)
+        if fit.relative:
+            yield Lead(
+                opening + _ratio(findings, estimate), f"{clock} Its level is unknown.".lstrip()
+            )
+            continue
+        periods = findings.tables["periods"]
+        periods = periods.query("group == @name") if name else periods
+        if not estimate.can_wane:
+            periods = estimate.at(0)
+        against = " against the unvaccinated" if fit.regression.options.booster else ""
+        efficacy = sentences.estimates(estimate, periods)
+        yield Lead(f"{opening}Estimated efficacy{against} is {efficacy}.", clock)
+    yield Lead(sentences.waning(fit.estimate, fit.waning, fit.group_waning()))
+    for line in sentences.harm(fit.estimate, findings.harm):
+        yield Lead(line) if findings.harm["harm"].any() else line
+    yield from map(Lead, sentences.same_curves(fit.groups_test, fit.level))
+    # To say that a curve which cannot fall has not fallen would falsely reassure.
+    for line, estimate in zip(findings.crossings(), fit.estimate.groups().values(), strict=False):
+        if estimate.can_wane or findings.threshold != 0.5:
+            yield line
+    yield from further.headline(findings)
+    yield from wording.records(fit.estimate)
+    yield from fit.notes()
+
+
+def _basis(findings: Findings) -> Iterator[str | Lead]:
     fit, settings = findings.fit, findings.settings
-    for name, curve in (fit.groups or {"": fit}).items():
-        yield from _one_curve(findings, name, curve)
-    for method in findings._methods:
-        yield from method.headline(findings)
-    yield shape_free.note(findings)
-
     cases = counted(fit.n_events, "case")
     if fit.relative:
-        vaccinated = cases_by_status(fit._analysis)[0]
+        vaccinated = fit.regression.cases_by_status()[0]
         cases = f"the {vaccinated:,} cases in the vaccinated, of {fit.n_events:,}"
     if fit.n_participants:
         cases += f" among {fit.n_participants:,} participants"
-    yield (
-        f"This rests on {cases}, and on a {MODEL_NAMES[fit.model]} curve. "
-        f"{sentences.left_out(findings)}"
-    )
+    yield f"This rests on {cases}, and on a {MODEL_NAMES[fit.model]} curve. {findings.left_out}"
     if settings["look_cases"] is not None:
         yield f"It is an interim look, at case {settings['look_cases']:,}."
     elif np.isfinite(findings.trial.rules.look):
         yield f"It is an interim look, at {look_time(findings)}."
     for guess in decisions.guesses(findings.reading, findings.warnings):
         yield Lead("A guess about the file.", guess)
-    if not findings.warnings:
-        yield "Reading the file and fitting the model gave no warnings."
 
 
-def _one_curve(findings: Findings, name: str, fit: Fit) -> Iterator[str | Lead]:
-    opening = f"{name}: " if name else ""
-    clock = _clock(findings, fit)
-    at = findings.curve.query("group == @name")["time"].tolist() if name else findings.at
-    if free := shape_free.beside(findings, name):
-        clock = f"{shape_free.at_the_end(free, sentences.ends(fit, at)[-1])} {clock}".rstrip()
-    if fit.relative:
-        yield Lead(
-            opening + _ratio(findings, fit, at),
-            f"{clock} The level of efficacy is not estimated.".lstrip(),
-        )
-    else:
-        against = " against the unvaccinated" if findings.settings.get("booster") else ""
-        yield Lead(
-            f"{opening}Estimated efficacy{against} is {sentences.at_the_ends(fit, at)}.", clock
-        )
-    if better := findings.better:
-        yield Lead(
-            sentences.better_fit(findings),
-            f"It gives {sentences.at_the_ends(better, [better._waning_starts, *at])}, so the "
-            "chosen shape may mislead. It was picked after seeing the data, which its intervals "
-            "do not allow for.",
-        )
-    # To say that a curve which cannot fall has not fallen would falsely reassure.
-    if findings.threshold is not None and (sentences.can_wane(fit) or findings.threshold != 0.5):
-        yield sentences.time_below(findings, name)
-    if not fit.relative:
-        yield from shape_free.harm(findings, name)
-
-
-def _clock(findings: Findings, fit: Fit) -> str:
-    """What times count from. It is said once, and again only for a curve with another clock."""
-    first = next(iter(findings.fit.groups.values()), fit)
-    if fit is not first and fit._origin == first._origin:
-        return ""
-    if fit is first and findings.trial.rules.lag:
-        return f"Times count from {fit._origin}; add the lag for the time since the first dose."
-    return f"Times count from {fit._origin}."
-
-
-def _ratio(findings: Findings, fit: Fit, at: list[float]) -> str:
+def _ratio(findings: Findings, estimate: Estimate) -> str:
     """The headline of a fit with no level."""
-    last = sentences.ends(fit, at)[-1]
-    if fit.model == "ramp" and fit.cuts:  # its climb to the first change point is not waning
-        start = fit._waning_starts
-        change = fit._limits.interval(
-            np.diff(fit._weights(np.array([start, last])), axis=0), fit._z(fit.level)
-        )
-        ratio, _, lower, upper = np.exp(change)[:, 0]
+    fit, unit = findings.fit, estimate.clock.unit
+    last = sentences.ends(estimate, findings.at)[-1]
+    if start := fit.build_up or estimate.waning_starts:  # the climb until then is not waning
+        contrast = np.diff(estimate.contrast(np.array([start, last])), axis=0)
+        ratio, _, lower, upper = np.exp(estimate.limits.interval(contrast, estimate.z()))[:, 0]
         return (
-            f"The hazard at {duration(last, fit.unit)} is {ratio:.3g} ({confidence(fit.level)} "
-            f"interval {lower:.3g} to {upper:.3g}) times that at the change point, "
-            f"{duration(start, fit.unit)}."
+            f"The hazard ratio at {duration(last, unit)} is {ratio:.3g} ({confidence(fit.level)} "
+            f"interval {lower:.3g} to {upper:.3g}) times that at {duration(start, unit)}."
         )
-    shares_reference = findings.fit.groups and not findings.settings.get("by")
-    reference = next(iter(findings.fit.groups)) if shares_reference else fit._label
-    if reference == fit._label and not sentences.can_wane(fit):
+    shares_reference = fit.groups and not fit.regression.options.by
+    reference = next(iter(fit.groups)) if shares_reference else estimate.label
+    if reference == estimate.label and not estimate.can_wane:
         return "This is the reference for the hazard ratios."
-    against = "its value" if reference == fit._label else f"that of {reference}"
-    ratio = sentences.estimates(fit, fit.curve(last), flat=not sentences.can_wane(fit))
+    against = "its value" if reference == estimate.label else f"that of {reference}"
+    ratio = sentences.estimates(estimate, estimate.at(last))
     return f"The hazard ratio, against {against} at time 0, is {ratio}."
+
+
+def assumptions(findings: Findings) -> Iterator[Block]:
+    fit, points = findings.fit, dict(_ASSUMPTIONS)
+    if fit.frailty:  # which the model allows for
+        del points["Those still at risk remain comparable."]
+    if not findings.trial.rules.censor_decliners:
+        points["Those who stay unvaccinated after their crossover visit are like the rest,"] = (
+            "both in their risk and in how fully their cases are reported."
+        )
+    if fit.named:
+        points["The curve has the chosen shape."] = "The checks on its shape bear on that."
+    cluster = fit.regression.options.cluster
+    points["There are enough cases for large-sample intervals."] = (
+        f"{f'Values of {cluster}' if cluster else 'Participants'} are taken to be independent, and "
+        "nothing is adjusted for repeated looks."
+    )
+    for choice in [*wording.choices(fit.regression, fit.estimate), *further.choices(findings)]:
+        if choice.assumption:
+            points[choice.assumption.bold] = choice.assumption.rest
+    yield Points([Lead(*point) for point in points.items()], numbered=True)

@@ -5,8 +5,8 @@ from html import escape
 from pathlib import Path
 from string import Template
 
+from vecross.findings import Findings
 from vecross.report import sections
-from vecross.report.analysing import Findings
 from vecross.report.repeating import file_name
 from vecross.show import blocks, markup
 

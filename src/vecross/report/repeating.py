@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from vecross.base import checks
-from vecross.base.options import ANALYSIS_OPTIONS, EXTRA_FLAGS, CurveOptions, Option, Options, flag
+from vecross.base.options import ANALYSIS_OPTIONS, CurveOptions, Option, Options, flag
 from vecross.base.words import confidence, duration, listed
-from vecross.cox.curves import STEPS
+from vecross.findings import Findings
 from vecross.read.settings import ReadOptions
-from vecross.report.analysing import Findings
+from vecross.report import further
+from vecross.show import wording
 from vecross.show.blocks import Command
-from vecross.show.summary import brief_origin, regression
 
 _CURVES = {
     "constant": "constant",
@@ -26,7 +26,8 @@ _CURVES = {
     "ramp": "made of straight lines from zero, with change points at {cuts} after {origin}",
     "pspline": "a penalised cubic spline in time since {origin}, with about {df:g} degrees of "
     "freedom",
-    "free": f"made of {STEPS} equal steps in time since {{origin}}, tied by a weak random walk",
+    "free": "a function of time since {origin} that was estimated in 48 equal steps, and averaged "
+    "over normal priors for a line that may wander, may build up at first, and may drop once",
 }
 
 
@@ -49,10 +50,9 @@ def typed_options(findings: Findings, folders: bool) -> list[str]:
     for options in ReadOptions, *ANALYSIS_OPTIONS:
         chosen = _chosen(findings, options)
         for name, declared in options.declared().items():
-            # An explicit "wald" is not the default, since it rules out the turn to profile limits.
-            if name in chosen or (name == "limits" and name in settings):
+            if name in chosen:
                 typed += _typed(name, declared, settings[name])
-    return typed + [name for name, (table, _) in EXTRA_FLAGS.items() if table in findings._extras]
+    return typed
 
 
 def _chosen(findings: Findings, options: type[Options]) -> set[str]:
@@ -104,34 +104,25 @@ def options_file(findings: Findings) -> str:
 def methods_paragraph(findings: Findings) -> str:
     """The analysis as it was done, which may differ from the one that was asked for."""
     sentences = [*_model(findings), *_counting(findings)]
-    sentences += [text for method in findings._methods for text in method.explain(findings)]
+    choices = [*wording.choices(findings.fit.regression, findings.fit.estimate)]
+    sentences += [each.sentence for each in [*choices, *further.choices(findings)] if each.sentence]
     return " ".join([*sentences, *_inference(findings)])
 
 
 def _model(findings: Findings) -> Iterator[str]:
-    fit, analysis = findings.fit, findings.fit._analysis
+    fit, shape = findings.fit, findings.fit.estimate.shape
     cuts = listed([duration(cut, fit.unit) for cut in fit.cuts])
-    curve = _CURVES[fit.model].format(cuts=cuts, origin=fit._origin, df=fit._shape.df)
+    curve = _CURVES[fit.model].format(cuts=cuts, origin=fit.estimate.clock.origin, df=shape.df)
     yield (
-        f"We fitted a {regression(fit)} regression on calendar time (Fintzi and Follmann, 2021), "
-        f"in which the log hazard ratio of the vaccinated was {curve}."
+        f"We fitted a {wording.kind(fit.regression)} regression on calendar time (Fintzi and "
+        f"Follmann, 2021), in which the log hazard ratio of the vaccinated was {curve}."
     )
     if fit.model == "ramp" and "cuts" not in _chosen(findings, CurveOptions):
         yield "The change point was chosen by AIC, and was then treated as known."
-    if fit._shape.plateau:
+    if shape.plateau:
         yield "The curve was level after its last change point."
-    if analysis.options.paper_conventions and fit.model == "pspline":
-        yield "The spline was drawn and tested by that paper's conventions."
     if not fit.relative:
         yield "Efficacy is one minus the hazard ratio."
-    if covariates := checks.names(analysis.options.covariates):
-        yield f"The model was adjusted for {listed(covariates)}."
-    if strata := checks.names(analysis.options.strata):
-        yield f"The baseline hazard was stratified by {listed(strata)}."
-    if analysis.options.open_label:
-        yield "A new baseline hazard started at each participant's unblinding."
-    if not analysis.refusal({"times"}):
-        yield f"Ties were handled by {'Efron' if analysis.efron else 'Breslow'}'s method."
 
 
 def _counting(findings: Findings) -> Iterator[str]:
@@ -152,8 +143,8 @@ def _counting(findings: Findings) -> Iterator[str]:
     if rules.blackout > rules.lag:  # The lag covers a shorter one.
         pause = duration(rules.blackout, trial.unit)
         yield f"Nobody in either arm was counted for {pause} after their crossover visit."
-    if rules.censor_decliners:
-        yield "No unvaccinated follow-up after a participant's own crossover visit was counted."
+    if rules.censor_decliners and np.isfinite(trial.follow.visit).any():
+        yield "Anyone who stayed unvaccinated after being offered the vaccine was censored then."
     if np.isfinite(rules.look):
         yield f"Follow-up ended at an interim look, at {look_time(findings)}."
 
@@ -164,16 +155,17 @@ def look_time(findings: Findings) -> str:
 
 
 def _inference(findings: Findings) -> Iterator[str]:
-    fit, analysis = findings.fit, findings.fit._analysis
-    kind = "profile likelihood" if fit.limits == "profile" else "Wald"
-    yield f"We give {confidence(fit.level)} {kind} intervals, not adjusted for repeated looks."
-    if analysis.cluster is not None:
-        cluster = analysis.options.cluster or "participant"
-        yield f"The variance was the robust (sandwich) one, clustered by {cluster}."
+    fit = findings.fit
+    yield f"We give {confidence(fit.level)} intervals, not adjusted for repeated looks."
     if fit.waning_test:
-        yield f"Waning was tested by a two-sided {fit.waning_test.method} test."
-    if findings.shape_free and fit.model != "free":
-        steps = _CURVES["free"].format(origin=brief_origin(fit))
-        yield f"We also give the interval of a shape-free curve, {steps}."
-    if findings.by_enrolment:
-        yield "As a check, we refitted with a baseline hazard for each eighth of the entry dates."
+        tested = "" if fit.named else " of a straight line against a constant"
+        if fit.build_up:
+            tested += f", after a build-up of {duration(fit.build_up, fit.unit)} that was estimated"
+        yield f"Waning was tested by a two-sided {fit.waning_test.method} test{tested}."
+    if fit.groups_test:
+        yield f"The curves were compared by a {fit.groups_test.method} test."
+    if len(findings.harm):
+        yield (
+            "Harm was judged by the mean log hazard ratio in each of "
+            f"{findings.harm['start'].nunique()} periods, allowing for their number."
+        )

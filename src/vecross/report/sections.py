@@ -15,16 +15,15 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
+from vecross.analysis.result import Fit
 from vecross.base import decisions
 from vecross.base.arrays import RiskIntervals
-from vecross.base.words import MODEL_NAMES, capital, confidence, duration, p_value
-from vecross.model.method import Method
-from vecross.model.result import Fit, round_times
-from vecross.report import figures, headline, sentences, shape_free
-from vecross.report.analysing import Findings
-from vecross.report.assumptions import assumptions
+from vecross.base.words import MODEL_NAMES, capital, confidence, duration, tested
+from vecross.findings import Findings
+from vecross.model.estimate import round_times
+from vecross.report import figures, further, further_figures, headline
 from vecross.report.repeating import command, file_name
-from vecross.show import summary
+from vecross.show import sentences, summary, wording
 from vecross.show.blocks import Block, Lead, Points, Table, holds_labels
 from vecross.trial.flow import cases_since_vaccination
 
@@ -39,9 +38,9 @@ def sections(findings: Findings, versions: bool = True) -> list[tuple[str, list[
         "The model and the test of waning": _model(findings),
         "Checks on the curve's shape": _shape(findings),
         **{
-            method.title: _further(findings, method) for method in findings._methods if method.title
+            title: _further(findings, title, blocks) for title, blocks in further.sections(findings)
         },
-        "Assumptions": assumptions(findings),
+        "Assumptions": headline.assumptions(findings),
         "How the file was read": _reading(findings),
         "Settings and versions" if versions else "Settings": _settings(findings, versions),
     }
@@ -62,15 +61,13 @@ def _table(frame: pd.DataFrame, caption: str, formats: str | Mapping[Any, str] =
     return Table(frame.rename(columns=capital), caption, formats)
 
 
-def _shared(table: Table) -> Table:
-    """A table that the terminal shows too."""
-    return _table(_signs(table.frame), f"{table.caption}.")
-
-
-def _further(findings: Findings, method: Method) -> Iterator[Block]:
-    for block in method.section(findings):
-        yield _shared(block) if isinstance(block, Table) else block
-    yield from method.figures(findings)
+def _further(findings: Findings, title: str, blocks: Iterator[Block]) -> Iterator[Block]:
+    """A section that the terminal shows too, and then its figures."""
+    for block in blocks:
+        yield (
+            _table(_signs(block.frame), f"{block.caption}.") if isinstance(block, Table) else block
+        )
+    yield from further_figures.of_section(findings, title)
 
 
 def _signs(table: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +93,7 @@ def _rates(cases: pd.DataFrame, unit: str | None, caption: str) -> Table:
 
 def _participants(findings: Findings) -> Iterator[Block]:
     trial, unit = findings.trial, findings.trial.unit
-    if findings.fit._analysis.refusal({"participants"}):  # the method shows the data instead
+    if findings.fit.regression.refusal("participants"):  # a table of counts is shown as it was read
         return
     if guess := decisions.guessed_arms(findings.reading):
         yield Lead("The arms in this section are a guess.", guess)
@@ -116,17 +113,16 @@ def _participants(findings: Findings) -> Iterator[Block]:
     yield figures.rates(findings)
 
     fit = findings.fit
-    if findings.settings.get("booster") and fit.groups:  # each dose has a clock of its own
-        for k, (name, group) in enumerate(fit.groups.items()):
-            members, caption = fit._analysis.rows.group == k, "Cases after a booster"
+    if fit.regression.options.booster:  # each dose has a clock of its own
+        for name, group in fit.groups.items():
+            members, caption = group.members, "Cases after a booster"
             if name == "primary":
-                members |= fit._analysis.rows.group == -1
+                members |= fit.regression.rows.group == -1
                 caption = "Cases before any booster"
             yield _since_vaccination(group, members, None, caption)
     else:
         periods = None if fit.groups else findings.tables.get("periods")
-        everyone = np.ones(len(fit._analysis.rows.source), bool)
-        yield _since_vaccination(fit, everyone, periods, "Cases in both arms together")
+        yield _since_vaccination(fit, fit.members, periods, "Cases in both arms together")
     yield (
         "These rows cover different stretches of the calendar, with different attack rates, so "
         "the ratio of two of their rates is not an estimate of efficacy."
@@ -134,7 +130,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
 
 
 def _since_vaccination(fit: Fit, members: Any, periods: pd.DataFrame | None, caption: str) -> Table:
-    risk = RiskIntervals(*(column[members] for column in fit._analysis.rows.risk))
+    risk = RiskIntervals(*(column[members] for column in fit.regression.rows.risk))
     edges = np.union1d(
         0, round_times(fit.longest, fit.cuts) if periods is None else periods["stop"]
     )
@@ -143,7 +139,7 @@ def _since_vaccination(fit: Fit, members: Any, periods: pd.DataFrame | None, cap
         edges = edges[:-1]
     cases = cases_since_vaccination(risk, np.ones(members.sum(), bool), edges)
     cases = cases.groupby("period", sort=False)[["cases", "person_time"]].sum()
-    heading = f"{fit.unit or 'time'} since {summary.brief_origin(fit)}"
+    heading = f"{fit.unit or 'time'} since {fit.estimate.clock.brief}"
     return _rates(cases.reset_index(names=heading), fit.unit, caption)
 
 
@@ -168,7 +164,7 @@ def _incidence(findings: Findings) -> Iterator[Block]:
 
 def _efficacy(findings: Findings) -> Iterator[Block]:
     def worded(table: pd.DataFrame) -> pd.DataFrame:
-        return _signs(summary.efficacy_table(findings.fit, table))
+        return _signs(sentences.efficacy_table(findings.fit.estimate, table))
 
     if findings.fit.relative:
         yield (
@@ -183,15 +179,10 @@ def _efficacy(findings: Findings) -> Iterator[Block]:
     band = worded(findings.tables["band"]).iloc[:, -1]
     curve = worded(findings.curve).assign(**{f"{confidence(findings.fit.level)} band": band})
     yield _table(
-        _signs(curve.assign(**shape_free.column(findings))),
-        f"{'The ratio' if findings.fit.relative else 'Efficacy'} at each time.",
+        curve,
+        f"{'The ratio' if findings.fit.relative else 'Efficacy'} at each time. The interval holds "
+        "at each time taken alone, and the band at all times at once.",
     )
-    if shape_free.beside(findings) and (findings.fit.groups or findings.fit.relative):
-        yield figures.panels(findings)
-    if together := sentences.enrolled_together(findings):
-        yield _shared(together)
-    if findings.better:
-        yield _table(_signs(sentences.both_curves(findings)), sentences.better_fit(findings))
     if findings.fit.relative:
         return
     caption = (
@@ -209,51 +200,53 @@ def _efficacy(findings: Findings) -> Iterator[Block]:
 
 
 def _model(findings: Findings) -> Iterator[Block]:
-    fit, verdict = findings.fit, sentences.waning(findings.fit)
+    fit, estimate = findings.fit, findings.fit.estimate
+    yield (
+        f"The model is a {wording.kind(fit.regression)} regression on calendar time, in which the "
+        f"hazard ratio is a {MODEL_NAMES[fit.model]} function of time since "
+        f"{estimate.clock.brief} ({wording.in_brief(fit.regression, estimate)})."
+    )
     if test := fit.waning_test:
         null = "level after the first change point" if fit.model == "ramp" else "constant"
-        verdict = (
-            f"Against the hypothesis that efficacy is {null}, the {test.method} statistic is "
-            f"{test.statistic:.2f} on {test.df:.3g} df ({p_value(test.p)}). The test is two-sided, "
-            f"and the findings judge it at the {confidence(round(1 - fit.level, 10))} level. "
-            f"{verdict}"
+        if fit.build_up:
+            null = "constant once it has built up"
+        yield (
+            f"The {test.method} test sets {'that curve' if fit.named else 'a straight line'} "
+            f"against the hypothesis that efficacy is {null}: {tested(test)}. It is two-sided, "
+            f"and the findings judge it at the {confidence(round(1 - fit.level, 10))} level."
         )
-    yield (
-        f"The model is a {summary.regression(fit)} regression on calendar time, in which the "
-        f"hazard ratio is a {MODEL_NAMES[fit.model]} function of time since "
-        f"{summary.brief_origin(fit)}. {verdict}"
-    )
-    yield f"Method: {fit._analysis.describe()}."
-    terms, caption = summary.main_terms(fit), "Coefficients, on the scale of the log hazard ratio."
+    terms = summary.main_terms(estimate)
+    caption = "Coefficients, on the scale of the log hazard ratio."
     if fit.spline_df is not None:
         caption += f" The spline has {fit.spline_df:.2f} df, and the trend is its linear part."
     level = confidence(fit.level)
-    terms = terms.set_axis(
-        ["estimate", "standard error", f"lower {level}", f"upper {level}"], axis=1
-    )
-    yield _table(terms.rename_axis("Term"), caption, "#.3g")
-    if fit._analysis.names:
-        yield _table(summary.covariates_table(fit), "The covariates' hazard ratios.")
+    if len(terms):
+        terms.columns = pd.Index(["estimate", "standard error", f"lower {level}", f"upper {level}"])
+        yield _table(terms.rename_axis("Term"), caption, "#.3g")
+    if estimate.covariates:
+        yield _table(summary.covariates_table(estimate), "The covariates' hazard ratios.")
 
 
 def _shape(findings: Findings) -> Iterator[Block]:
-    if "comparison" not in findings.tables:
-        yield (
-            sentences.nonlinearity(findings)
-            or "None is made for this kind of fit. Try other models, and compare their curves."
+    fit = findings.fit
+    if fit.named and findings.shape_free_curve is not None:
+        yield _table(
+            _signs(sentences.efficacy_table(fit.estimate, findings.shape_free_curve)),
+            "The shape-free curve: what the data support with almost no assumed shape.",
         )
-        return
-    yield sentences.nonlinearity(findings) or "There is no test of non-linearity for this fit."
-    ranked = findings.tables["comparison"].drop(columns="note").rename(index=MODEL_NAMES)
-    ranked = ranked.set_axis(["parameters", "log-likelihood", "AIC", "above the best"], axis=1)
-    caption = "Curves by AIC, best first. A difference of less than about 2 means little."
-    if ranked["AIC"].isna().any():
-        caption += " A curve with a blank row could not be fitted."
-    yield _table(ranked.rename_axis("Curve"), caption, ",.1f")
-    if notes := sentences.comparison_notes(findings):
-        yield "Notes on the other curves:"
-        yield Points([Lead(f"{MODEL_NAMES[name]}:", f"{note}.") for name, note in notes.items()])
-    if findings.rivals and not findings.fit.groups:
+    if findings.nonlinearity:
+        yield sentences.nonlinearity(findings.nonlinearity, fit.level)
+    if "comparison" in findings.tables:
+        ranked = findings.tables["comparison"].drop(columns="note").rename(index=MODEL_NAMES)
+        ranked = ranked.set_axis(["parameters", "log-likelihood", "AIC", "above the best"], axis=1)
+        caption = "Curves by AIC, best first. A difference of less than about 2 means little."
+        if ranked["AIC"].isna().any():
+            caption += " A curve with a blank row could not be fitted."
+        yield _table(ranked.rename_axis("Curve"), caption, ",.1f")
+        if notes := findings.comparison_notes:
+            yield "Notes on the other curves:"
+            yield Points([Lead(f"{MODEL_NAMES[name]}:", f"{n}.") for name, n in notes.items()])
+    if findings.rivals and not fit.groups:
         yield figures.rivals(findings)
     if "residuals" in findings.tables and findings.tables["residuals"]["z"].notna().any():
         yield figures.residuals(findings)
@@ -278,19 +271,17 @@ def _in_words(value: Any) -> str:
 
 
 def _settings(findings: Findings, versions: bool) -> Iterator[Block]:
-    credit = (
+    yield (
         "The method is that of Fintzi and Follmann (2021), Assessing vaccine durability in "
-        "randomized trials following placebo crossover."
+        "randomized trials following placebo crossover. The shape-free curve, the added strata "
+        "and the further methods go beyond it, and the vecross book describes them."
     )
-    if any(method.name != "decliners" for method in findings._methods):
-        credit += " This analysis goes beyond it, by methods that the vecross book credits."
-    yield credit
-    given, analysis, rules = findings.settings, findings.fit._analysis, findings.trial.rules
+    given, regression, rules = findings.settings, findings.fit.regression, findings.trial.rules
     files = {name: given[name] for name in ("file", "subjects") if given.get(name) is not None}
     settings = {**files, "model": given["model"], **_ALWAYS_LISTED}
     settings |= {"lag": rules.lag, "blackout": rules.blackout}
-    if not analysis.refusal({"times"}):
-        settings["ties"] = "efron" if analysis.efron else "breslow"
+    if not regression.refusal("times"):
+        settings["ties"] = "efron" if regression.efron else "breslow"
     settings |= {**given, "data cut-off": cut_off(findings)}
     settings |= {name: file_name(source) for name, source in files.items()}
     if rules.lag > rules.blackout:

@@ -6,12 +6,11 @@ from typing import Any
 
 from vecross.base import decisions
 from vecross.base.words import columns
-from vecross.report import sentences, shape_free
-from vecross.report.analysing import Findings
-from vecross.report.doubts import BUILD_UP
+from vecross.findings import Findings
+from vecross.report import further
+from vecross.show import sentences
 from vecross.show.blocks import Block, Table
 from vecross.show.crude_table import as_read
-from vecross.show.summary import brief_origin, efficacy_table, summarize
 from vecross.show.values import FORMAT_VERSION, plain
 from vecross.trial.count_table import CountTable
 from vecross.trial.trial import Trial
@@ -60,6 +59,7 @@ def check_as_text(trial: Trial) -> str:
 def as_dict(findings: Findings) -> dict[str, Any]:
     """The object that `--json` prints."""
     result: dict[str, Any] = findings.fit.to_dict(findings.times) | {"warnings": findings.warnings}
+    result["harm"] = findings.harm.to_dict("records")
     result |= _about(findings.trial, findings.fit.level)
     result["reading"] = [decision._asdict() for decision in findings.reading]
     for name, table in findings.tables.items():
@@ -71,15 +71,10 @@ def as_dict(findings: Findings) -> dict[str, Any]:
         result["groups"][name]["time_below"] = threshold | crossing._asdict()
     if findings.nonlinearity:
         result["nonlinearity_test"] = findings.nonlinearity._asdict()
-    if findings.better:
-        result["better_fit"] = findings.better.to_dict(findings.at)
-    for name, fit in ("shape_free", findings.shape_free), ("by_enrolment", findings.by_enrolment):
-        result[name] = fit and {"curve": findings.at_same_times(fit).to_dict("records")}
-    if findings.shape_free is None:
-        result["no_shape_free"] = findings._no_shape_free
-    for method in findings._methods:
-        result |= method.values(findings)
-    return plain(result)
+    free = findings.shape_free_curve
+    result["shape_free"] = None if free is None else {"curve": free.to_dict("records")}
+    result["by_enrolment"] = None  # Version 1 of the format always has this key.
+    return plain(result | further.values(findings))
 
 
 def as_json(findings: Findings) -> str:
@@ -88,9 +83,13 @@ def as_json(findings: Findings) -> str:
 
 def as_text(findings: Findings, flow: bool) -> str:
     """The fit's summary, a block for each thing that was asked for, and any other warnings."""
-    blocks = [*_opening(findings), *_asked_for(findings, flow)]
-    for method in findings._methods:
-        blocks += method.section(findings)
+    blocks: list[Block] = ["\n".join(guesses(findings))]
+    if isinstance(findings.trial, CountTable):
+        blocks.append(as_read(findings.trial, findings.fit.level))
+    blocks += [findings.fit.summary(findings.times, findings.settings["periods"])]
+    blocks += _asked_for(findings, flow)
+    for _, section in further.sections(findings):
+        blocks += section
     text = "\n\n".join(filter(None, map(_text, blocks)))
     doubts = [f"Warning: {note}" for note in findings.warnings]
     if rest := [line for line in doubts if line not in text]:
@@ -98,40 +97,30 @@ def as_text(findings: Findings, flow: bool) -> str:
     return text
 
 
-def _opening(findings: Findings) -> Iterator[Block]:
-    for method in findings._methods:
-        yield from method.opening(findings)
-    build_up = sentences.build_up(findings)
-    if BUILD_UP in findings.warnings:  # which makes the whole summary misleading
-        build_up += f"\nWarning: {BUILD_UP}"
-    yield build_up.lstrip()
-    summary = summarize(findings.fit, findings.times, shape_free.column(findings))
-    yield "\n".join([*decisions.brief(findings.reading, findings.warnings), summary])
-    yield shape_free.note(findings)
+def guesses(findings: Findings) -> list[str]:
+    return [f"Guess: {guess}" for guess in decisions.guesses(findings.reading, findings.warnings)]
 
 
 def _asked_for(findings: Findings, flow: bool) -> Iterator[Block]:
     fit, tables = findings.fit, findings.tables
     if flow:
         yield from _flow(findings.trial)
-    elif missing := sentences.left_out(findings):
+    elif missing := findings.left_out:
         yield f"{missing} --flow says why."
     for name, (title, limits) in EFFICACY_TABLES.items():
         if name in tables:
-            yield Table(efficacy_table(fit, tables[name], limits), title)
-    if findings.time_below or findings.groups_below:
-        yield sentences.time_below(findings)
+            yield Table(sentences.efficacy_table(fit.estimate, tables[name], limits), title)
+    yield "\n".join(findings.crossings())
     if "residuals" in tables:
-        yield Table(tables["residuals"], f"Vaccinated cases by time since {brief_origin(fit)}")
+        yield Table(
+            tables["residuals"], f"Vaccinated cases by time since {fit.estimate.clock.brief}"
+        )
     if "comparison" in tables:
         ranked = tables["comparison"].drop(columns="note").reset_index()
-        notes = [f"{model}: {note}" for model, note in sentences.comparison_notes(findings).items()]
+        notes = [f"{model}: {note}" for model, note in findings.comparison_notes.items()]
         yield "\n".join([_text(Table(ranked, "Curves by AIC, best first")), *notes])
-    if findings.better:
-        yield Table(sentences.both_curves(findings), sentences.better_fit(findings))
-    if together := sentences.enrolled_together(findings):
-        yield together
-    yield sentences.nonlinearity(findings)
+    if findings.nonlinearity:
+        yield sentences.nonlinearity(findings.nonlinearity, fit.level)
 
 
 def _text(block: Block) -> str:

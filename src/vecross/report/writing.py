@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from vecross import style
+from vecross.analysis.preparing import TrialOrData
 from vecross.base.errors import InputError
 from vecross.base.options import (
     ANALYSIS_OPTIONS,
@@ -21,10 +22,9 @@ from vecross.base.options import (
     takes,
 )
 from vecross.base.resources import write_atomically
-from vecross.model.fitting import TrialOrData
+from vecross.findings import Findings, analyse
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal
-from vecross.report.analysing import Findings, analyse
 from vecross.report.export_folder import exported
 from vecross.report.page import page
 from vecross.report.sections import sections
@@ -38,7 +38,7 @@ _NUMBER = re.compile(r"[-−]?[\d,]*\.?\d+(e[-−+]\d+)?%?")
 def write_report(
     trial: TrialOrData,
     out: str | PathLike[str],
-    model: str = "loglinear",
+    model: str = "free",
     *,
     title: str | None = None,
     export: str | PathLike[str] | None = None,

@@ -1,20 +1,17 @@
 """A table of counts as it was read, with the crude efficacies to set beside its source's."""
 
 import math
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from vecross.base.words import confidence, percent
 from vecross.show.blocks import Table
-
-if TYPE_CHECKING:
-    from vecross.trial.count_table import CountTable
+from vecross.trial.count_table import CountTable
 
 MOST_ROWS = 100  # A longer table was not typed from a journal.
 
 
-def as_read(trial: "CountTable", level: float = 0.95) -> Table:
+def as_read(trial: CountTable, level: float = 0.95) -> Table:
     crude = trial.crude(level).sort_values(["start", "stop"], kind="stable")
     shown = crude.loc[:, :"arm"].astype(str)
     period = crude["start"].map(trial.label) + " to " + crude["stop"].map(trial.label)

@@ -11,21 +11,18 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 from vecross import style
 from vecross.base.arrays import Floats
 from vecross.base.words import MODEL_NAMES, confidence
-from vecross.model.result import Fit
+from vecross.model import whole_curve
+from vecross.model.estimate import Estimate
 
 
-def axes_for(fit: Fit, ax: Axes | None) -> Axes:
+def axes_for(estimate: Estimate, ax: Axes | None) -> Axes:
     if ax is None:
         with style.where_unset():
             ax = plt.subplots()[1]
-    unit = fit.unit or "in the data's unit"
-    ax.set_xlabel(f"Time since {fit._origin} ({unit})", parse_math=False)
-    ax.axhline(1 if fit.relative else 0, color=style.GREY, linewidth=0.8)
+    unit = estimate.clock.unit or "in the data's unit"
+    ax.set_xlabel(f"Time since {estimate.clock.origin} ({unit})", parse_math=False)
+    ax.axhline(1 if estimate.relative else 0, color=style.GREY, linewidth=0.8)
     return ax
-
-
-def colour(fit: Fit) -> str:
-    return style.MODELS[fit.model]
 
 
 def drawn(curve: pd.DataFrame) -> pd.DataFrame:
@@ -35,19 +32,41 @@ def drawn(curve: pd.DataFrame) -> pd.DataFrame:
     return curve[["ratio", "ratio_lower", "ratio_upper"]].set_axis(["ve", "lower", "upper"], axis=1)
 
 
-def drawing_times(fit: Fit) -> Floats:
+def drawing_times(estimate: Estimate) -> Floats:
     """Times as far as the data reach, with one on each side of a cut so that a step is upright."""
-    cuts = np.array([cut for cut in fit.cuts if fit._shortest < cut < fit.longest])
-    return np.union1d(np.linspace(fit._shortest, fit.longest, 200), [cuts, cuts * (1 + 1e-9)])
+    shortest, longest = estimate.clock.shortest, estimate.clock.longest
+    cuts = np.array([cut for cut in estimate.shape.cuts if shortest < cut < longest])
+    return np.union1d(np.linspace(shortest, longest, 200), [cuts, cuts * (1 + 1e-9)])
 
 
-def plot_curve(fit: Fit, ax: Axes | None, band: bool, line: dict[str, Any]) -> Axes:
+def plot_curves(estimate: Estimate, ax: Axes | None, band: bool, line: dict[str, Any]) -> Axes:
+    """The one curve, or each group's with a legend."""
+    groups = estimate.groups()
+    if estimate.label in groups:
+        return plot_curve(estimate, ax, band, line)
+    for k, (name, group) in enumerate(groups.items()):
+        look = {"color": style.GROUPS[k % 4], "linestyle": ("-", "--", "-.")[k % 3]}
+        # Matplotlib would take dollars for mathematics, and hide a label that starts with _.
+        label = name.replace("$", r"\$").lstrip("_")
+        ax = plot_curve(group, ax, band, {**look, **line, "label": label})
+    ax = axes_for(estimate, ax)
+    lines = {str(drawn.get_label()): drawn for drawn in ax.get_lines()}
+    labels = [label for label in lines if not label.startswith("_")]
+    ax.legend([lines[label] for label in labels], labels)
+    return ax
+
+
+def plot_curve(estimate: Estimate, ax: Axes | None, band: bool, line: dict[str, Any]) -> Axes:
     drawn_on = ax is not None and ax.has_data()
-    ax = axes_for(fit, ax)
+    ax = axes_for(estimate, ax)
     floor = ax.get_ylim()[0] if drawn_on else 0.0
-    times = drawing_times(fit)
-    curve = drawn(fit.curve(times))
-    line = {"color": colour(fit), "label": MODEL_NAMES[fit.model], **line}
+    times = drawing_times(estimate)
+    curve = drawn(estimate.at(times))
+    line = {
+        "color": style.MODELS[estimate.shape.model],
+        "label": MODEL_NAMES[estimate.shape.model],
+        **line,
+    }
     ax.plot(times, curve["ve"], **line)
     ax.fill_between(
         times,
@@ -58,13 +77,16 @@ def plot_curve(fit: Fit, ax: Axes | None, band: bool, line: dict[str, Any]) -> A
         lw=0,
     )
     if band:
-        limits = drawn(fit.band(times))
+        limits = drawn(whole_curve.band(estimate, times, None))
         dotted: dict[str, Any] = {"color": line["color"], "linestyle": ":", "linewidth": 1.3}
         ax.plot(
-            times, limits["lower"], label=f"simultaneous {confidence(fit.level)} band", **dotted
+            times,
+            limits["lower"],
+            label=f"simultaneous {confidence(estimate.level)} band",
+            **dotted,
         )
         ax.plot(times, limits["upper"], **dotted)
-    if fit.relative:
+    if estimate.relative:
         ax.set(yscale="log", ylabel="Hazard, relative to a new dose")
         ax.yaxis.set_major_locator(LogLocator(2))
         ax.yaxis.set_major_formatter("{x:g}")
@@ -81,12 +103,13 @@ def plot_curve(fit: Fit, ax: Axes | None, band: bool, line: dict[str, Any]) -> A
     return ax
 
 
-def plot_residuals(fit: Fit, ax: Axes | None, bins: int) -> Axes:
-    ax = axes_for(fit, ax)
-    table = fit.residuals(bins)
+def plot_residuals(estimate: Estimate, ax: Axes | None, table: pd.DataFrame) -> Axes:
+    ax = axes_for(estimate, ax)
     ax.axhspan(-1.96, 1.96, color=style.GREY, alpha=0.12, lw=0)
     middle, half = (table["start"] + table["stop"]) / 2, (table["stop"] - table["start"]) / 2
-    ax.errorbar(middle, table["z"], xerr=half, fmt="o", color=colour(fit), lw=1.2)
+    ax.errorbar(
+        middle, table["z"], xerr=half, fmt="o", color=style.MODELS[estimate.shape.model], lw=1.2
+    )
     reach = max(3.0, 1.15 * table["z"].abs().max())
     ax.set(ylim=(-reach, reach), ylabel="Excess cases (standard errors)")
     return ax

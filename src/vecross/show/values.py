@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-from vecross.base.arrays import Times
-from vecross.model.result import Fit
-from vecross.show.summary import curve_and_warnings, direction
+import pandas as pd
+
+from vecross.model.conclusions import Waning
+from vecross.model.estimate import Estimate
 
 FORMAT_VERSION = 1
 
@@ -21,32 +22,33 @@ def plain(value: Any) -> Any:
     return value
 
 
-def as_dict(fit: Fit, at: Times | None) -> dict[str, Any]:
-    curve, notes = curve_and_warnings(fit, at)
+def as_dict(estimate: Estimate, waning: Waning, curve: pd.DataFrame) -> dict[str, Any]:
     no_test = {"statistic": None, "df": 0, "p": None, "method": None}
-    further: dict[str, Any] = {}
-    for method in fit._analysis.methods:
-        further |= method.fit_values(fit, at)
-    return plain(
-        {
-            "format_version": FORMAT_VERSION,
-            "model": fit.model,
-            "cuts": fit.cuts,
-            "unit": fit.unit,
-            "time_since": fit._origin,
-            "level": fit.level,
-            "limits": fit.limits,
-            "n_participants": fit.n_participants or None,
-            "n_events": fit.n_events,
-            "loglik": fit.loglik,
-            "aic": fit.aic,
-            "spline_df": fit.spline_df,
-            "coefficients": fit.coefficients.to_dict("index"),
-            "hazard_ratios": fit.hazard_ratios.to_dict("index"),
-            "curve": curve.to_dict("records"),
-            "waning_test": fit.waning_test._asdict() if fit.waning_test else no_test,
-            "direction": direction(fit) if fit.waning_test and not fit.groups else None,
-            "warnings": notes,
-            **further,
-        }
-    )
+    values = {
+        "format_version": FORMAT_VERSION,
+        "model": estimate.shape.model,
+        "cuts": estimate.shape.cuts,
+        "unit": estimate.clock.unit,
+        "time_since": estimate.clock.origin,
+        "level": estimate.level,
+        "limits": estimate.limits.name,
+        "loglik": estimate.loglik,
+        "aic": estimate.aic,
+        "spline_df": estimate.spline_df,
+        "coefficients": estimate.coefficients().to_dict("index"),
+        "hazard_ratios": estimate.hazard_ratios().to_dict("index"),
+        "curve": curve.to_dict("records"),
+        "waning_test": waning.test._asdict() if waning.test else no_test,
+        "direction": waning.direction,
+        "build_up": waning.build_up,
+    }
+    if frailty := estimate.records.get("frailty"):
+        values["frailty"] = frailty._asdict()
+    if weighting := estimate.records.get("weighting"):
+        values["weights"] = weighting._asdict() | {"balance": weighting.balance.to_dict("records")}
+    return values
+
+
+def of_group(values: dict[str, Any]) -> dict[str, Any]:
+    keys = ("model", "cuts", "time_since", "coefficients", "curve", "waning_test")
+    return {"cases": values["n_events"]} | {key: values[key] for key in keys}

@@ -35,15 +35,15 @@ class Solution(NamedTuple):
 class FrailtyModel:
     """The frailty models around one ordinary fit, which must have Breslow's ties."""
 
-    def __init__(self, cox: CoxModel, ordinary: Maximum, person: Ints) -> None:
-        self.cox, self.ordinary, self.person = cox, ordinary, person
-        self.base, self.size = ordinary.likelihood, len(ordinary.point.beta)
-        self.penalty = np.zeros((self.size,) * 2) if ordinary.penalty is None else ordinary.penalty
+    def __init__(self, cox: CoxModel, naive: Maximum, person: Ints) -> None:
+        self.cox, self.naive, self.person = cox, naive, person
+        self.base, self.size = naive.likelihood, len(naive.point.beta)
+        self.penalty = np.zeros((self.size,) * 2) if naive.penalty is None else naive.penalty
         self.cases = np.bincount(person[cox.sets.cases], minlength=person.max() + 1)
         # Element j is the number of people with more than j cases.
         self.repeats = np.array([(self.cases > j).sum() for j in range(self.cases.max())])
         self.in_row = np.bincount(cox.sets.case_row)
-        self.start = np.append(ordinary.point.beta, np.log(self.base.hazard(ordinary.point)))
+        self.start = np.append(naive.point.beta, np.log(self.base.hazard(naive.point)))
 
     def _step(self, state: Floats, v: float) -> tuple[Floats, Solution]:
         """The state after one step of EM, and the solution at the state before it."""
@@ -59,7 +59,7 @@ class FrailtyModel:
         )
         point = likelihood.at(beta)
         step = solve(point.information + self.penalty, point.score - self.penalty @ beta)
-        step[list(self.ordinary.infinite)] = 0
+        step[list(self.naive.infinite)] = 0
         moved = (
             np.log(likelihood.hazard(point)) - step @ point.expected[:, self.cox.sets.first_case]
         )
@@ -82,7 +82,7 @@ class FrailtyModel:
     ) -> Solution:
         """EM is slow, so Anderson's method mixes the last few steps to cancel their errors."""
         state = self.start if start is None else start
-        se = np.sqrt(self.ordinary.covariance.diagonal())
+        se = np.sqrt(self.naive.covariance.diagonal())
         scale = np.append(
             np.divide(1, se, out=np.ones(self.size), where=se > 0), np.full(len(self.in_row), 3)
         )
@@ -114,7 +114,7 @@ class FrailtyModel:
     def as_maximum(self, solution: Solution) -> Maximum:
         """With the marginal likelihood, and the covariance that it gives at this variance."""
         information = solution.point.information - self._missing(solution)
-        return self.ordinary._replace(
+        return self.naive._replace(
             likelihood=solution.likelihood,
             point=solution.point._replace(loglik=self.loglik(solution), information=information),
             covariance=invert(information + self.penalty, self.base.known.held_at_zero),

@@ -10,12 +10,10 @@ import scipy  # its parts load when first used, which most fits are spared
 from scipy.special import chdtri
 
 from vecross.base.arrays import Floats
-from vecross.base.errors import FitError, InputError
+from vecross.base.errors import FitError
 from vecross.cox.engine import Maximum
 from vecross.methods.frailty.marginal import FrailtyModel, Solution
-from vecross.methods.groups.grouped import stack
-from vecross.methods.parts import FitParts
-from vecross.model.result import Fit
+from vecross.model.estimate import Estimate
 
 
 class Variance(NamedTuple):
@@ -101,19 +99,17 @@ class VarianceProfile:
         variance = Variance(best.variance, float(lower), float(upper))
         return maximum._replace(covariance=covariance), variance
 
-    def table(self, fit: Fit) -> pd.DataFrame:
-        rows = [(each.variance, self.frailty.loglik(each)) for each in self.profile]
-        profile, tables = pd.DataFrame(rows, columns=["variance", "loglik"]), {}
-        for name, part in (fit.groups or {"": fit}).items():
-            first, last = np.array([_ends(part) @ each.point.beta for each in self.profile]).T
-            tables[name] = profile.assign(first=first, last=last)
-        return stack(tables) if fit.groups else tables[""]
+    def table(self, estimate: Estimate) -> pd.DataFrame:
+        """For one curve."""
+        rows = [
+            (each.variance, self.frailty.loglik(each), *_ends(estimate) @ each.point.beta)
+            for each in self.profile
+        ]
+        return pd.DataFrame(rows, columns=["variance", "loglik", "first", "last"])
 
-    def explaining(self, fit: Fit) -> float:
+    def explaining(self, estimate: Estimate) -> float:
         """The least variance at which the curve ends no higher than it starts."""
-        if fit.groups:
-            raise InputError("each group has its own curve: read them from frailty_profile")
-        table = self.table(fit)
+        table = self.table(estimate)
         change = table["last"] - table["first"]
         if change.iloc[0] <= 0:
             return 0.0
@@ -123,6 +119,8 @@ class VarianceProfile:
         return float(curve.roots(extrapolate=False).min())
 
 
-def _ends(fit: Fit) -> Floats:
-    parts = FitParts(fit)
-    return parts.weights(np.array([parts.waning_starts, fit.longest]))
+def _ends(estimate: Estimate) -> Floats:
+    longest = estimate.clock.longest
+    if estimate.shape.model == "free":  # One step alone is noisy.
+        return estimate.mean_contrast(np.linspace(0, longest, 5))[[0, -1]]
+    return estimate.contrast(np.array([estimate.waning_starts, longest]))

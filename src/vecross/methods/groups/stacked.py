@@ -4,7 +4,7 @@ Each group's doses are moved back by a whole number of strides. Its times since 
 fall on a stretch of the axis of its own, and one table of risk sets holds every curve.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,9 @@ class Stacked(Curve):
     def parts(self) -> list[tuple[Curve, int]]:
         firsts = np.cumsum([0, *(len(curve.names) for curve in self.curves)]).tolist()
         return list(zip(self.curves, firsts, strict=False))
+
+    def shown(self) -> Curve:
+        return replace(self, curves=tuple(curve.shown() for curve in self.curves))
 
     @cached_property
     def _edges(self) -> list[Floats]:
@@ -85,7 +88,8 @@ class SeveralCurves(OneCurve):
         for span, cases in zip(spans, self.vaccinated_cases, strict=True):
             # The longest group keeps every cut, so that one which nobody reaches is an error.
             cuts = tuple(cut for cut in shape.cuts if cut < span or span == max(spans))
-            if self.allow_infinite and cases < (2 if shape.model == "loglinear" else 1):
+            needed = {"loglinear": 2, "piecewise": 1, "free": 1}.get(shape.model, 0)
+            if self.allow_infinite and cases < needed:
                 shapes.append(Shape("constant"))
             else:
                 shapes.append(

@@ -5,12 +5,15 @@ With H(a, b) a person's cumulative hazard over (a, b], they add to the log likel
     -H(entry, left) + log{1 - exp(-H(left, right))},
 
 without the second term if they never tested positive. The first term is their time known to be
-"well", and the second their time in which they fell "ill". The baseline hazard is a set of jumps,
-in which the likelihood is concave. For given coefficients the jumps are found by Newton's method
+"well", and the second their time in which they fell "ill". The baseline hazard has a jump for
+each test day, which is spread evenly over any long wait since the day before. The likelihood is
+concave in the jumps. For given coefficients the jumps are found by Newton's method
 on the few that are not zero, and the ordinary engine then climbs this profile likelihood.
+
+A curve of steps could be fitted to the noise by moving jumps about between the tests. So for that
+curve the baseline hazard is level over a few long stretches, each of which has one jump.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,8 +31,11 @@ from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Outcome, Point, solve
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.grid import Grid
+from vecross.cox.table.step_grid import StepGrid
 
 MOST_TIMES = 4000  # beyond this many days of negative tests, only so many may have a jump
+_POINTS = 24  # a jump is spread over points, of which the whole trial would have this many
+_STRETCHES = 12
 SPARSE = "the tests are too sparse to place this curve"
 
 
@@ -58,42 +64,42 @@ class IntervalModel(CoxModel):
         rows = np.union1d(negative, (stratum + 1j * stop)[event])
         self.row_stratum, self.row_time = rows.real.astype(np.int64), rows.imag.copy()
 
-        def sets(who: Ints, begins: Floats, ends: Floats) -> RiskSets:
-            """Risk sets at those rows.
+        new = np.diff(self.row_stratum, prepend=-1) > 0
+        wait = self.row_time - np.where(new, start.min(), np.roll(self.row_time, 1))
+        points = (
+            (_POINTS * wait / np.ptp(np.append(self.row_time, start.min()))).astype(int).clip(1)
+        )
+        self.first_point, row = points.cumsum() - points, np.repeat(range(len(rows)), points)
+        width, later = (wait / points)[row], points.cumsum()[row] - np.arange(len(row)) - 0.5
+        time = self.row_time[row] - (points[row] > 1) * later * width
 
-            `RiskSets` makes rows only at the times of cases, so a dummy case is added at each row.
+        def sets(who: Ints, begins: Floats, ends: Floats) -> RiskSets:
+            """Risk sets at those points.
+
+            `RiskSets` makes rows only at the times of cases, so a dummy case is added at each.
             A dummy's interval has no length, which keeps it out of every risk set.
             """
-            everyone, never = np.ones(len(rows), bool), np.full(len(rows), np.inf)
-            dummies = (self.row_time, self.row_time, everyone, never)
+            everyone, never = np.ones(len(time), bool), np.full(len(time), np.inf)
+            dummies = (time, time, everyone, never)
             people = (begins[who], ends[who], np.zeros(len(who), bool), dose[who])
             both = RiskIntervals(*map(np.append, people, dummies))
-            return RiskSets(both, np.append(stratum[who], self.row_stratum))
+            return RiskSets(both, np.append(stratum[who], self.row_stratum[row]))
 
         self.well, self.ill = np.flatnonzero(start < left), np.flatnonzero(stop > left)
         self.well_sets = sets(self.well, start, np.minimum(stop, left))
-        # Where nobody is known to be well the jump is infinite, and explains any case for free.
-        self.free = self.well_sets.heads(np.ones(len(self.well_sets.enter), bool)) == 0
         self.ill_sets = sets(self.ill, np.maximum(start, left), stop)
-        self.enter = self.ill_sets.enter[: len(self.ill)]
-        self.leave = self.ill_sets.leave[: len(self.ill)]
-        passed = np.append(0, self.free.cumsum())
-        explained = person[self.ill][passed[self.leave] > passed[self.enter]]
-        informative = np.flatnonzero(
-            ~np.isin(person[self.ill], explained) & (self.leave > self.enter)
+
+        # A stretch ends at the last positive test in each equal part of the calendar.
+        part = ((self.row_time - start.min()) * (_STRETCHES / (stop.max() - start.min()))).astype(
+            int
         )
-        if not informative.size:
-            raise FitError(f"{SPARSE}: nobody tested negative as late as any positive test")
-        self.strata = []  # each one's rows, its pieces of cases' intervals, and whose they are
-        for k in np.unique(stratum[self.ill][informative]):
-            pieces = informative[stratum[self.ill][informative] == k]
-            case = np.unique(person[self.ill][pieces], return_inverse=True)[1]
-            self.strata.append((np.flatnonzero((self.row_stratum == k) & ~self.free), pieces, case))
-        self.expected: Floats | None = None  # jump times total risk: the last solution, as a start
-        # The likelihoods share this copy, which holds no estimates. If they held the model that
-        # holds them, a loop of fits would pile up arrays until Python's collector came round.
-        self._layout = copy.copy(self)
-        self._maxima = {}
+        positive = np.flatnonzero(np.isin(rows, (stratum + 1j * stop)[event]))
+        last = positive[np.diff((part + 1j * self.row_stratum)[positive], append=-1) != 0]
+        stretch = (new | np.isin(np.arange(len(rows)), last + 1)).cumsum() - 1
+        self.jumps = {
+            of_steps: _Jumps(self, jump[row], self.row_stratum[row], width, person[self.ill])
+            for of_steps, jump in ((False, np.arange(len(rows))), (True, stretch))
+        }
 
     def _reach(self, intervals: RiskIntervals) -> Floats:
         start, stop, event, dose = intervals
@@ -101,7 +107,8 @@ class IntervalModel(CoxModel):
         return np.where(stop > start, stop - dose, 0).clip(0)
 
     def likelihood(self, curve: Curve) -> Likelihood:
-        return Profile(self._layout, self._grid(curve), curve)
+        grid = self._grid(curve)
+        return Profile(self.jumps[isinstance(grid, StepGrid)], grid, curve)
 
     def _mantel_haenszel(self) -> Floats:
         return np.zeros(1)
@@ -116,9 +123,52 @@ class IntervalModel(CoxModel):
         super()._explain(outcome, curve)
 
 
+class _Jumps:
+    """Which jump each point has a share of, and which jumps each case spans.
+
+    The likelihoods hold this, and not the model that holds them, or a loop of fits would pile up
+    arrays until Python's collector came round.
+    """
+
+    def __init__(
+        self, model: IntervalModel, row_of: Ints, stratum: Ints, width: Floats, person: Ints
+    ) -> None:
+        self.well, self.ill, self.covariates = model.well, model.ill, model.covariates
+        self.well_sets, self.ill_sets, self.test_days = (
+            model.well_sets,
+            model.ill_sets,
+            model.first_point,
+        )
+        self.row_of, self.first_point = row_of, np.flatnonzero(np.diff(row_of, prepend=-1))
+        width = width.clip(1e-12)
+        self.share = width / np.bincount(row_of, width)[row_of]
+        self.expected: Floats | None = None  # jump times total risk: the last solution, as a start
+
+        # Where nobody is known to be well the jump is infinite, and explains any case for free.
+        self.free = self.by_row(self.well_sets.heads(np.ones(len(self.well_sets.enter), bool))) == 0
+        enter, leave = self.ill_sets.enter[: len(person)], self.ill_sets.leave[: len(person)]
+        self.enter = row_of.take(enter, mode="clip")
+        self.leave = np.where(leave > enter, row_of[leave - 1] + 1, self.enter)
+        passed = np.append(0, self.free.cumsum())
+        explained = person[passed[self.leave] > passed[self.enter]]
+        informative = np.flatnonzero(~np.isin(person, explained) & (self.leave > self.enter))
+        if not informative.size:
+            raise FitError(f"{SPARSE}: nobody tested negative as late as any positive test")
+        self.strata = []  # each one's rows, its pieces of cases' intervals, and whose they are
+        of_piece, of_row = stratum[enter[informative]], stratum[self.first_point]
+        for k in np.unique(of_piece):
+            pieces = informative[of_piece == k]
+            case = np.unique(person[pieces], return_inverse=True)[1]
+            self.strata.append((np.flatnonzero((of_row == k) & ~self.free), pieces, case))
+
+    def by_row(self, at_points: Floats | Ints) -> Floats:
+        """The mean over each jump's points."""
+        return np.add.reduceat(at_points * self.share, self.first_point, axis=-1)
+
+
 @dataclass
 class _Block:
-    """One stratum's cases against some of its rows: a pair for each row that a case spans."""
+    """One stratum's cases against some of its rows: a pair for each point that a case spans."""
 
     rows: Ints
     case: Ints
@@ -133,7 +183,7 @@ class Profile(Likelihood):
 
     tolerance = 1e-8
 
-    def __init__(self, model: IntervalModel, grid: Grid, curve: Curve) -> None:
+    def __init__(self, model: _Jumps, grid: Grid, curve: Curve) -> None:
         super().__init__(grid, curve, model.covariates, False)
         self.model = model
 
@@ -142,22 +192,24 @@ class Profile(Likelihood):
             if covariates is not None:  # the dummy cases need covariates too
                 padded = np.pad(covariates.values[:, who], ((0, 0), (0, len(sets.time))))
                 covariates = covariates._replace(values=padded)
-            return Likelihood(Grid(sets, grid.edges), curve, covariates, False)
+            return Likelihood(type(grid)(sets, grid.edges), curve, covariates, False)
 
         self.well, self.ill = part(model.well_sets, model.well), part(model.ill_sets, model.ill)
 
     def _block(self, beta: Floats, rows: Ints, pieces: Ints, case: Ints) -> _Block:
         model, sets = self.model, self.ill.sets
-        first, last = rows.searchsorted(model.enter[pieces]), rows.searchsorted(model.leave[pieces])
+        points = np.flatnonzero(np.isin(model.row_of, rows))
+        first, last = (points.searchsorted(ends[pieces]) for ends in (sets.enter, sets.leave))
         lengths = last - first
-        column = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - last, lengths)
+        point = points[np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - last, lengths)]
+        column, n_cases = rows.searchsorted(model.row_of[point]), case.max() + 1
         piece, case = np.repeat(pieces, lengths), np.repeat(case, lengths)
-        since = (sets.time[rows][column] - sets.vaccinated[piece] - sets.slack).clip(0)
+        since = (sets.time[point] - sets.vaccinated[piece] - sets.slack).clip(0)
         terms = self.curve.basis(since).T * (since > 0)
         if self.ill.covariates is not None:
             terms = np.vstack([terms, self.ill.covariates.values[:, piece]])
-        risk, matrix = np.exp(beta @ terms), np.zeros((case.max() + 1, len(rows)))
-        matrix[case, column] = risk
+        risk, matrix = np.exp(beta @ terms) * model.share[point], np.zeros((n_cases, len(rows)))
+        np.add.at(matrix, (case, column), risk)
         return _Block(rows, case, column, terms, risk, matrix)
 
     def _first_jumps(self, total: Floats) -> Floats:
@@ -193,7 +245,7 @@ class Profile(Likelihood):
                 jumps[working], gain = _ascend(matrix, total[working], jumps[working])
                 slope_in_h[pieces] = (1 / np.expm1(matrix @ jumps[working]))[case]
                 gained += gain
-            demand = risk @ weights.table(slope_in_h) * np.exp(weights.shift)
+            demand = model.by_row(risk @ weights.table(slope_in_h) * np.exp(weights.shift))
             demand /= np.where(model.free, np.inf, total)
             if not np.isfinite(gained) or not (demand > 1 + 1e-6).any() or (turn and gained < 1e-9):
                 break
@@ -202,9 +254,9 @@ class Profile(Likelihood):
     def at(self, beta: Floats) -> Point:
         sums, square_of, shift = self.well.sums(beta)
         scale = np.ones(sums.shape[1]) if shift is None else np.exp(shift)
-        sums = sums * scale
+        sums = self.model.by_row(sums * scale)
         jumps = self._jumps(beta, sums[0])
-        square = square_of(jumps * scale)
+        square = square_of(jumps[self.model.row_of] * self.model.share * scale)
         loglik, score, information = -sums[0] @ jumps, -sums[1:] @ jumps, square.copy()
         for rows, pieces, case in self.model.strata if np.isfinite(jumps).all() else ():
             block = self._block(beta, rows[jumps[rows] > 0], pieces, case)
@@ -226,13 +278,20 @@ class Profile(Likelihood):
         complete = square - (mean * (jumps * sums[0])[jumps > 0]) @ mean.T
         if np.isfinite(loglik):
             self.model.expected = jumps * sums[0]
-            # Far from the maximum the profile need not be concave.
-            if np.isnan(solve(information, score)).any() and score @ solve(complete, score) > 1e-4:
+            # Far from the maximum the profile need not be concave. Nor need it be so in every
+            # direction of a curve of steps, about most of which the tests say nothing.
+            if isinstance(self.grid, StepGrid):
+                values, vectors = np.linalg.eigh(information)
+                information = vectors * values.clip(0) @ vectors.T
+            elif (
+                np.isnan(solve(information, score)).any() and score @ solve(complete, score) > 1e-4
+            ):
                 information = complete
         return Point(beta, float(loglik), score, information, square.diagonal(), 1 / jumps)
 
     def hazard(self, point: Point) -> Floats:
-        return 1 / point.denominator
+        model = self.model
+        return np.add.reduceat(model.share / point.denominator[model.row_of], model.test_days)
 
 
 def _best_between(values: Floats, taken: Flags) -> Flags:

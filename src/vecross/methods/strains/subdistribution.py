@@ -13,9 +13,7 @@ from vecross.base.arrays import Flags, Floats
 from vecross.base.errors import FitError
 from vecross.base.options import FitOptions
 from vecross.cox.engine import CoxModel
-from vecross.methods.parts import TrialParts
-from vecross.model.analysis import Analysis
-from vecross.model.method import Engine, Method
+from vecross.model.method import Engine, Method, Sample
 from vecross.model.rows import Rows
 from vecross.trial.trial import Trial
 
@@ -25,7 +23,7 @@ class _Observation:
 
     def __init__(self, trial: Trial) -> None:
         start, stop, event, _ = trial.risk
-        person = TrialParts(trial).person
+        person = trial.person
         entry, end = np.full(person.max() + 1, np.inf), np.full(person.max() + 1, -np.inf)
         np.minimum.at(entry, person, start)
         np.maximum.at(end, person, stop)
@@ -66,10 +64,10 @@ class Subdistribution(Method):
         super().__init__(options)
         self.competing = competing
 
-    def arrange(self, analysis: Analysis, rows: Rows) -> Rows:
+    def arrange(self, sample: Sample, rows: Rows) -> Rows:
         """The trial's rows, and then one from each competing case to the end of the trial."""
         start, stop = rows.risk.start, rows.risk.stop
-        self.observation = _Observation(analysis.trial)
+        self.observation = _Observation(sample.trial)
         others = np.flatnonzero(self.competing & (stop < stop.max()))
         chance = self.observation.chance(stop[others])
         if not chance.all():
@@ -81,8 +79,8 @@ class Subdistribution(Method):
         longer = rows.take(piece, np.append(start, stop[others]), np.append(stop, ends))
         return longer._replace(weights=np.append(np.ones(len(start)), stands_for / chance))
 
-    def engine(self, analysis: Analysis, rows: Rows, engine: Engine) -> Engine:
-        added = rows.risk.start >= analysis.trial.risk.stop[rows.source]
+    def engine(self, sample: Sample, rows: Rows, engine: Engine) -> Engine:
+        added = rows.risk.start >= sample.trial.risk.stop[rows.source]
         return partial(self._with_fading_weights, engine, added)
 
     def _with_fading_weights(
@@ -91,9 +89,6 @@ class Subdistribution(Method):
         cox = engine(*arguments, **options)
         cox.known = cox.known._replace(row_weights=(added, self.observation.chance(cox.row_time)))
         return cox
-
-    def describe(self) -> Iterator[str]:
-        yield "subdistribution hazard"
 
 
 def unknown_doses(trial: Trial) -> Iterator[str]:

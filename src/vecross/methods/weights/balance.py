@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Floats
-from vecross.methods.parts import TrialParts
 from vecross.model.rows import Rows, covariate_matrix
 from vecross.trial.trial import Trial
 
@@ -34,13 +33,13 @@ def _effective(weights: Floats) -> float:
 def diagnose(trial: Trial, rows: Rows, columns: tuple[str, ...]) -> Weighting:
     weights, time = rows.weights, rows.risk.stop - rows.risk.start
     assert weights is not None
-    person = TrialParts(trial).person[rows.source]
+    person = trial.person[rows.source]
     heaviest = np.zeros(person.max() + 1)
     np.maximum.at(heaviest, person, weights)
     matrix, names = covariate_matrix(trial, columns, trial.risk.event)
     lines = []
     if matrix is not None:
-        arm, after = trial.values("arm").to_numpy() == 1, TrialParts(trial).after_visit
+        arm, after = trial.values("arm").to_numpy() == 1, trial.counted.after_visit
         vaccinated = trial.risk.vaccinated < trial.risk.stop
         parts = {
             "vaccine arm, before the visit": arm & ~after,

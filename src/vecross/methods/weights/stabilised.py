@@ -25,7 +25,6 @@ from vecross.cox.newton import Outcome, maximize
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.grid import Grid
 from vecross.methods.logistic import RIDGE, logistic
-from vecross.methods.parts import TrialParts
 from vecross.model.rows import Rows, covariate_matrix
 from vecross.trial.followup import last_rows
 from vecross.trial.trial import Trial
@@ -78,14 +77,13 @@ def stabilise(trial: Trial, rows: Rows, options: FitOptions) -> Rows:
         changes = list(_uptake(trial, people, x, options))
 
     cases = np.sort(rows.risk.stop[rows.risk.event])
-    parts = TrialParts(trial)
-    rows, edges = _divide(rows, parts.person, hazards, cases)
+    rows, edges = _divide(rows, trial.person, hazards, cases)
     for change in changes:
         # The rows are divided at the crossover visit already.
         if (np.isfinite(change.time) & (change.time > people.visit)).any():
-            rows = rows.split(change.time[parts.person[rows.source]])
+            rows = rows.split(change.time[trial.person[rows.source]])
 
-    person, start, stop = parts.person[rows.source], rows.risk.start, rows.risk.stop
+    person, start, stop = trial.person[rows.source], rows.risk.start, rows.risk.stop
     log_weight = np.zeros(len(person))
     for change in changes:
         log_weight += change.log_factor[person] * (start >= change.time[person])
@@ -105,10 +103,9 @@ def stabilise(trial: Trial, rows: Rows, options: FitOptions) -> Rows:
 
 
 def _people(trial: Trial) -> _People:
-    parts = TrialParts(trial)
-    follow = parts.follow
-    first = np.unique(parts.person, return_index=True)[1]
-    row = last_rows(follow)[follow.person[parts.row[first]]]
+    follow = trial.follow
+    first = np.unique(trial.person, return_index=True)[1]
+    row = last_rows(follow)[follow.person[trial.counted.row[first]]]
     end = follow.stop[row]
     visit, dose = (
         np.where(time <= end, time, np.inf) for time in (follow.visit[row], follow.dose[row])
@@ -121,7 +118,7 @@ def _covariates(trial: Trial, people: _People, options: FitOptions) -> Floats:
     matrix, names = covariate_matrix(trial, checks.names(options.weight_by), trial.risk.event)
     assert matrix is not None
     x = matrix[people.first]
-    unusable = (matrix != x[TrialParts(trial).person]).any(axis=0) | (np.ptp(x, axis=0) == 0)
+    unusable = (matrix != x[trial.person]).any(axis=0) | (np.ptp(x, axis=0) == 0)
     if unusable.any():
         raise InputError(
             "weight_by needs columns that are fixed at entry and differ between people, and "
@@ -136,12 +133,12 @@ def _kinds(trial: Trial, people: _People, name: str | None) -> list[Flags]:
     unblinded = np.isfinite(people.visit)
     if name is None:
         return [unblinded]
-    parts, last_interval = TrialParts(trial), np.zeros(len(people.first), int)
+    last_interval = np.zeros(len(people.first), int)
     order = np.argsort(trial.risk.stop, kind="stable")
-    last_interval[parts.person[order]] = order
-    among = np.zeros(len(parts.person), bool)
+    last_interval[trial.person[order]] = order
+    among = np.zeros(len(trial.person), bool)
     among[last_interval[unblinded]] = True
-    codes, labels = parts.levels(name, among)
+    codes, labels = trial.levels(name, among)
     if len(labels) > 5:
         raise InputError(
             f"unblinding_kind: column '{name}' has {len(labels):,} values, and may have 5"
@@ -159,9 +156,8 @@ def _hazards(trial: Trial, people: _People, x: Floats, options: FitOptions) -> I
         stop = np.minimum(people.visit, people.end).clip(people.entry)
         choices["unblinding"] = stop, _kinds(trial, people, options.unblinding_kind)
     if options.dropped:
-        parts = TrialParts(trial)
-        left = parts.source.flags(options.dropped, "dropped") & ~parts.follow.event
-        choices["dropout"] = people.end, [left[people.row] & (people.end < parts.rules.look)]
+        left = trial.source.flags(options.dropped, "dropped") & ~trial.follow.event
+        choices["dropout"] = people.end, [left[people.row] & (people.end < trial.rules.look)]
     start = np.nextafter(people.entry, -np.inf)  # so that a choice on the day of entry counts
     for what, (stop, kinds) in choices.items():
         if not np.any(kinds):

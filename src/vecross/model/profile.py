@@ -2,29 +2,20 @@
 
 The profile likelihood of psi = c' beta is the greatest log likelihood among all beta that have that
 psi. The limits are where it has fallen z^2 / 2 below its maximum. If the estimate is infinite, it
-falls on one side only.
+falls on one side only. The likelihood is then the chance of seeing no case, so the exact limit is
+where it has fallen to the probability of one tail.
 """
-
-from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import scipy  # its parts load when they are first used
 
 from vecross.base.arrays import Floats
-from vecross.base.errors import FitError, InfiniteEstimate, InputError, counted
-from vecross.base.options import FitOptions
-from vecross.base.words import MODEL_NAMES
-from vecross.cox.curves import LogLinear, Shape
-from vecross.cox.engine import CoxModel, Maximum
+from vecross.base.errors import FitError
+from vecross.cox.engine import Maximum
 from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Objective, Point, maximize, solve
-from vecross.methods.parts import FitParts
-from vecross.model.analysis import Analysis
 from vecross.model.inference import Interval, WaldLimits
-from vecross.model.method import Engine, Method
-from vecross.model.reliability import FEW_CASES, cases_by_status
-from vecross.model.result import Fit
+from vecross.model.method import Sample
 from vecross.model.rows import Rows
 
 _FARTHEST = 60  # in log hazard; a profile that has not fallen by then never will
@@ -37,16 +28,20 @@ class _Constrained(Objective):
 
     tolerance = 1e-11
 
-    def __init__(self, likelihood: Likelihood, origin: Floats, directions: Floats) -> None:
+    def __init__(
+        self, likelihood: Likelihood, penalty: Floats, origin: Floats, directions: Floats
+    ) -> None:
+        self.penalty = penalty
         self.likelihood, self.origin, self.directions = likelihood, origin, directions
 
     def at(self, beta: Floats) -> Point:
         point = self.likelihood.at(self.origin + self.directions @ beta)
-        information = self.directions.T @ point.information @ self.directions
+        pull = self.penalty @ point.beta
+        information = self.directions.T @ (point.information + self.penalty) @ self.directions
         # Where a coefficient has diverged its information is lost in rounding, and may be negative.
         information += np.diag(1e-10 * self.term_sizes() ** 2)
-        score = point.score @ self.directions
-        return Point(beta, point.loglik, score, information, information.diagonal())
+        loglik, score = point.loglik - point.beta @ pull / 2, (point.score - pull) @ self.directions
+        return Point(beta, float(loglik), score, information, information.diagonal())
 
     def effect(self, step: Floats) -> float:
         return self.likelihood.effect(self.directions @ step)
@@ -56,29 +51,35 @@ class _Constrained(Objective):
 
 
 class ProfileLimits(WaldLimits):
-    """With a robust variance, z^2 is multiplied by the design effect, as Rao and Scott do."""
+    """Unless `everywhere` is set, a finite estimate keeps its Wald limits.
+
+    With a robust variance, z^2 is multiplied by the design effect.
+    """
 
     name = "profile"
 
-    def __init__(self, fit: FitParts) -> None:
-        super().__init__(fit.limits.maximum)
-        self.ordinary, self.cox = fit.ordinary, fit.analysis.cox
-        self.weights_effect = _weights_effect(fit.analysis.rows)
+    def __init__(self, maximum: Maximum, naive: Maximum, sample: Sample, everywhere: bool) -> None:
+        super().__init__(maximum)
+        self.naive, self.cox, self.everywhere = naive, sample.cox, everywhere
+        self.weights_effect = _weights_effect(sample.rows)
+        beta = naive.point.beta
+        self.penalty = np.zeros((len(beta),) * 2) if naive.penalty is None else naive.penalty
+        self.height = naive.point.loglik - beta @ self.penalty @ beta / 2
         self._known: dict[tuple[float, ...], tuple[float, ...]] = {}
 
-    def interval(self, weights: Floats, z: float) -> Interval:
-        weights = weights.copy()
-        weights[:, list(self.ordinary.likelihood.known.held_at_zero)] = 0
-        varying = np.flatnonzero((weights != weights[:1]).any(axis=0))
-        if len(varying) == 1 and len(np.unique(weights[:, varying])) > _NODES:
-            return self._along_a_line(weights, varying[0], z)
-        return Interval(*np.reshape([self._one(row, z) for row in weights], (-1, 4)).T)
+    def interval(self, contrast: Floats, z: float) -> Interval:
+        contrast = contrast.copy()
+        contrast[:, list(self.naive.likelihood.known.held_at_zero)] = 0
+        varying = np.flatnonzero((contrast != contrast[:1]).any(axis=0))
+        if len(varying) == 1 and len(np.unique(contrast[:, varying])) > _NODES:
+            return self._along_a_line(contrast, varying[0], z)
+        return Interval(*np.reshape([self._one(row, z) for row in contrast], (-1, 4)).T)
 
-    def _along_a_line(self, weights: Floats, trend: int, z: float) -> Interval:
+    def _along_a_line(self, contrast: Floats, trend: int, z: float) -> Interval:
         """Limits at many times of a log-linear curve, by interpolation, since each is costly."""
-        times, parts = weights[:, trend], self.ordinary.curve.parts
+        times, parts = contrast[:, trend], self.naive.curve.parts
         span = self.cox.spans[sum(first <= trend for _, first in parts) - 1]
-        nodes = np.tile(weights[0], (_NODES, 1))
+        nodes = np.tile(contrast[0], (_NODES, 1))
         nodes[:, trend] = np.linspace(min(0, times.min()), max(span, times.max()), _NODES)
         exact = self.interval(nodes, z)
 
@@ -89,7 +90,7 @@ class ProfileLimits(WaldLimits):
 
         if np.isfinite(exact.estimate).all():
             return Interval(
-                *self.maximum.combine(weights), through(exact.lower), through(exact.upper)
+                *self.maximum.combine(contrast), through(exact.lower), through(exact.upper)
             )
         return Interval(*map(through, exact))
 
@@ -102,14 +103,18 @@ class ProfileLimits(WaldLimits):
         return self._known[key]
 
     def _search(self, c: Floats, z: float) -> tuple[float, ...]:
-        maximum = self.ordinary
+        maximum = self.naive
         estimate, se = (float(value[0]) for value in maximum.combine(c[None]))
         # Along this path psi rises by one, and the other coefficients stay near their best.
         path = maximum.covariance @ c / se**2
         scale = maximum.likelihood.effect(path)
         infinite = bool(maximum.infinite) and se * scale > _INFINITE_SE
         robust_se = np.inf if infinite else float(self.maximum.combine(c[None])[1][0])
-        target = z * (np.sqrt(self.weights_effect) if infinite else robust_se / se)
+        if not (infinite or self.everywhere):
+            return tuple(np.ravel(super().interval(c[None], z)))
+        target = z * robust_se / se
+        if infinite:
+            target = float(np.sqrt(-2 * scipy.special.log_ndtr(-z) * self.weights_effect))
 
         def limit(side: float) -> float:
             if infinite and side * estimate > 0:
@@ -118,7 +123,7 @@ class ProfileLimits(WaldLimits):
                 return quick
 
             def excess(distance: float) -> float:
-                fall = maximum.point.loglik - self._profile(c, side * distance * path)
+                fall = self.height - self._profile(c, side * distance * path)
                 return np.sqrt(2 * max(fall, 0)) - target
 
             near, far = 0.0, min(target * se, 3 / scale)
@@ -140,7 +145,7 @@ class ProfileLimits(WaldLimits):
         Each step goes to the limit of the quadratic approximation, which is at
         beta + I^-1 U + t I^-1 c for the t that lowers it by `fall` from the maximum.
         """
-        maximum = self.ordinary
+        maximum = self.naive
         point, goal = maximum.point, maximum.point.loglik - fall
         # A covariate that has diverged has no effect left, and would only slow the search.
         diverged = [k for k in maximum.infinite if k >= len(maximum.curve.names)]
@@ -166,7 +171,7 @@ class ProfileLimits(WaldLimits):
 
     def _profile(self, c: Floats, move: Floats) -> float:
         """The greatest log likelihood at which c' beta is as it is after this move."""
-        maximum = self.ordinary
+        maximum = self.naive
         beta = maximum.point.beta + move
         # One coefficient makes up for any change in the others, so that c' beta stays as it is.
         pivot = int(np.argmax(np.abs(c) / maximum.likelihood.term_sizes()))
@@ -177,85 +182,13 @@ class ProfileLimits(WaldLimits):
             likelihood, point = self.cox.evaluate(maximum.curve, beta)
             if directions.size == 0:
                 return point.loglik
-            objective = _Constrained(likelihood, beta, directions)
+            objective = _Constrained(likelihood, self.penalty, beta, directions)
             best = maximize(
                 objective, objective.at(np.zeros(directions.shape[1])), None, False
             ).point
             beta = beta + directions @ best.beta
             if not likelihood.too_steep(beta).any():
                 return best.loglik
-
-
-class Profile(Method):
-    name = "limits"
-    joins = (
-        "counts interval recurrent weights weight_for by product booster relative strain "
-        "subdistribution"
-    )
-    refuses = {
-        "ramp pspline free nonlinearity": (
-            "they are for the constant, piecewise and log-linear curves"
-        ),
-        "frailty": "the frailty model has a likelihood of its own",
-    }
-
-    def __init__(self, options: FitOptions) -> None:
-        super().__init__(options)
-        if options.limits != "profile":
-            raise InputError(f"limits must be one of wald, profile, not {options.limits!r}")
-
-    def engine(self, analysis: Analysis, rows: Rows, engine: Engine) -> Engine:
-        return partial(engine, allow_infinite=True)
-
-    def reshape(self, analysis: Analysis, shape: Shape, notes: list[str]) -> Shape:
-        if shape.model == "constant" or self.options.relative:
-            return shape
-        if cases_by_status(analysis)[0] == 0:
-            why = "no case had been vaccinated"
-        elif shape.model == "loglinear" and not _has_trend(analysis.cox, shape):
-            why = "the vaccinated cases are too few to give a finite trend"
-        else:
-            return shape
-        notes.append(
-            f"{why}, so nothing can be said about waning. The curve is constant instead of "
-            f"{MODEL_NAMES[shape.model]}, and its limits are for the average efficacy over "
-            "follow-up"
-        )
-        return Shape("constant")
-
-    def revise(self, analysis: Analysis, fit: Fit) -> Fit:
-        parts = FitParts(fit)
-        return parts.revised(limits=ProfileLimits(parts))
-
-    def warnings(self, analysis: Analysis, fit: Fit) -> Iterator[str]:
-        curves, parts = analysis.cox.curves, FitParts(fit).curve.parts
-        cases = getattr(curves, "vaccinated_cases", cases_by_status(analysis)[:1])
-        lines = [
-            n for n, (part, _) in zip(cases, parts, strict=True) if isinstance(part, LogLinear)
-        ]
-        if lines and min(lines) < 2 * FEW_CASES:
-            yield (
-                f"a log-linear curve rests on only {counted(min(lines), 'vaccinated case')}, so "
-                "even its profile limits are a little too narrow, and its test of waning rejects "
-                "too often. The limits of a constant curve are safer"
-            )
-        if analysis.cluster is not None and FitParts(fit).ordinary.infinite:
-            yield (
-                "a robust variance needs cases, so the limit of an infinite estimate is "
-                "approximate: it allows for any weights, but not for correlation"
-            )
-
-    def describe(self) -> Iterator[str]:
-        yield "profile likelihood limits"
-
-
-def _has_trend(cox: CoxModel, shape: Shape) -> bool:
-    try:
-        maximum: Maximum = cox.fit(cox.curve(shape))
-    except InfiniteEstimate:
-        return False
-    trends = [first + 1 for part, first in maximum.curve.parts if isinstance(part, LogLinear)]
-    return not set(trends) & set(maximum.infinite)
 
 
 def _weights_effect(rows: Rows) -> float:
@@ -266,6 +199,3 @@ def _weights_effect(rows: Rows) -> float:
             weights = weights * factor
     time = (rows.risk.stop - np.maximum(rows.risk.start, rows.risk.vaccinated)).clip(0)
     return float((weights**2 @ time) / (weights @ time))
-
-
-METHOD = Profile

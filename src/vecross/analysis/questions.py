@@ -1,0 +1,139 @@
+"""What a file leaves open about its analysis. Nothing is asked if the answers hardly differ."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from vecross.base import checks
+from vecross.base.errors import InputError, counted
+from vecross.base.options import FitOptions
+from vecross.base.questions import Answer, Question
+from vecross.model.like_with_like import Residuals
+from vecross.trial.count_table import CountTable
+from vecross.trial.trial import Trial
+
+# At a look, any other column may have been filled in afterwards, and must not be read.
+_UNITS = re.compile("cluster|village|communit|school|household|ring$|site|cent(re|er)", re.I)
+_DATES = re.compile("date|time|day|dt$", re.I)
+_DESIGN_EFFECT = 1.25  # beyond this, a 95% interval that ignores clusters covers under 92%
+_BOOSTED = 0.01  # the share of follow-up that can follow a booster and hardly matter
+
+
+def questions(trial: Trial, options: FitOptions) -> Iterator[Question]:
+    """Those that need no fit."""
+    counted_rows = np.bincount(trial.counted.row, minlength=len(trial.follow.stop)) > 0
+    for name in [*checks.names(options.covariates), *checks.names(options.weight_by)]:
+        yield from trial.source.covariate_questions(name, counted_rows)
+    if isinstance(trial, CountTable):
+        yield from _pooled_rows(trial, options)
+        return
+    if (
+        options.recurrent is None
+        and (cases := np.bincount(trial.person, trial.risk.event)).max() > 1
+    ):
+        yield Question(
+            "recurrent",
+            f"{counted((cases > 1).sum(), 'participant is a case', 'participants are cases')} more "
+            "than once.",
+            (
+                Answer("every episode counts", {"recurrent": True}),
+                Answer("only each person's first counts", {"recurrent": False}),
+            ),
+        )
+    if options.booster is None:
+        yield from _booster(trial)
+    if options.weights and not (options.robust or options.cluster):
+        yield from _weights(trial, options.weights)
+
+
+def _pooled_rows(table: CountTable, options: FitOptions) -> Iterator[Question]:
+    used = [options.strata, options.covariates, options.by, options.product]
+    name = table.pooled([name for names in used for name in checks.names(names)])
+    if name and not options.pooled:
+        yield Question(
+            "rows",
+            f"Some rows differ only in the column '{name}'.",
+            (
+                Answer("they are separate studies or kinds of people", {"strata": name}),
+                Answer("each should have its own curve, as outcomes should", {"by": name}),
+                Answer("they should be added together", {"pooled": True}),
+            ),
+        )
+
+
+def _booster(trial: Trial) -> Iterator[Question]:
+    names = [name for name in trial.source.spare_columns() if "boost" in name.lower()]
+    start, stop, _, _ = trial.risk
+    shares = {}
+    for name in names:
+        try:
+            given = trial.source.later_doses(name)[trial.counted.row]
+        except InputError:  # It holds no times, but may say that people were boosted.
+            continue
+        shares[name] = (stop - given.clip(start, stop)).sum() / (stop - start).sum()
+    if shares:
+        names = [name for name, share in shares.items() if share > _BOOSTED]
+    elif trial.rules.look == np.inf:
+        names = [name for name in names if np.ptp(trial.source.codes(name))]
+    else:
+        return
+    for name in names[:1]:
+        yield Question(
+            "booster",
+            f"The column '{name}' seems to record boosters, whose protection would pass for that "
+            "of the first dose.",
+            (
+                Answer("it gives the time of each person's booster", {"booster": name}),
+                Answer("it does not, or boosters should be ignored", {"booster": "none"}),
+            ),
+        )
+
+
+def _weights(trial: Trial, name: str) -> Iterator[Question]:
+    weights = trial.values(name)
+    if weights.dtype.kind != "f" or (weights % 1).any():
+        return
+    of_cases = weights[trial.risk.event]
+    if of_cases.nunique() > 2 and of_cases.mean() > 3:
+        yield Question(
+            "weights",
+            f"The weights in '{name}' are whole numbers, and look like numbers of people.",
+            (
+                Answer("each row is one person, and they are sampling weights", {"robust": True}),
+                Answer(
+                    "each row is so many people", {"columns": {"count": name}, "weights": "none"}
+                ),
+            ),
+        )
+
+
+def possible_clusters(trial: Trial) -> Iterator[str]:
+    """The columns within whose values the arm is constant. They may be what was randomised."""
+    first = np.unique(trial.follow.person, return_index=True)[1]
+    arm = trial.follow.vaccine_arm[first]
+    for name in trial.source.spare_columns():
+        if _DATES.search(name) or (trial.rules.look < np.inf and not _UNITS.search(name)):
+            continue
+        codes = trial.source.codes(name)[first]
+        vaccine, placebo = (np.unique(codes[(codes >= 0) & side]) for side in (arm, ~arm))
+        shared = len(vaccine) + len(placebo) < 0.9 * (codes >= 0).sum()
+        apart = min(len(vaccine), len(placebo)) >= 3 and not np.intersect1d(vaccine, placebo).size
+        if shared and apart and np.mean(codes >= 0) > 0.9:
+            yield name
+
+
+def cluster_question(trial: Trial, name: str, residuals: Residuals) -> Iterator[Question]:
+    """Lots of vaccine look like villages, but their cases vary only by chance."""
+    codes = trial.source.codes(name)[trial.counted.row]
+    observed, expected = (cases[1:].sum(axis=1) for cases in residuals.by_group(codes + 1))
+    lost = min(0.5, 2 / len(expected))  # each arm's mean was fitted
+    if ((observed - expected) ** 2).sum() > _DESIGN_EFFECT * (1 - lost) * expected.sum():
+        yield Question(
+            "cluster",
+            f"The arm is the same within each value of '{name}', and those differ in risk.",
+            (
+                Answer("they are what was randomised", {"cluster": name}),
+                Answer("people were randomised one by one", {"cluster": "none"}),
+            ),
+        )

@@ -1,0 +1,193 @@
+"""A curve for each strain, and a test that they are the same."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from vecross.analysis.fitting import fit_curve
+from vecross.analysis.preparing import TrialOrData, as_trial, first_cases, prepare
+from vecross.analysis.result import Fit
+from vecross.base import checks
+from vecross.base.arrays import Floats, Ints, Times, n_at_risk
+from vecross.base.errors import FitError, InputError, warn
+from vecross.base.options import CurveOptions, FitOptions, StrainOptions, takes
+from vecross.base.results import WaningTest
+from vecross.methods.strains import OneStrain
+from vecross.methods.strains.subdistribution import Subdistribution, unknown_doses
+from vecross.methods.strains.untyped import Typing, shares
+from vecross.model.group_tests import same_strains
+from vecross.model.method import Method
+from vecross.trial.incidence import incidence_by_strain
+from vecross.trial.trial import Trial
+
+_LOW_CHANCE = 0.1  # of being typed
+
+
+@dataclass(frozen=True)
+class StrainFits:
+    """The result of `fit_strains`, which describes the fields."""
+
+    fits: dict[str, Fit]
+    cases: dict[str, int]
+    warnings: tuple[str, ...]
+    relative: dict[str, Fit]
+    test: WaningTest | None
+    typed: pd.DataFrame | None
+    incidence: Callable[..., pd.DataFrame] = field(
+        repr=False
+    )  # by strain, at any times since entry
+    typing: str = field(repr=False)  # what the chance of being typed may depend on
+
+
+@takes(StrainOptions, CurveOptions, FitOptions)
+def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options: Any) -> StrainFits:
+    """Fit a curve for each strain in turn. A case of another strain ends a person's follow-up.
+
+    Parameters
+    ----------
+    trial, model
+        As for `fit`.
+    strain
+        The column that names each case's strain. A blank, "unknown" and the like mean that none is
+        known. Each typed case is then weighted by the inverse of its chance of being typed.
+    {options}
+
+    Returns
+    -------
+    strains
+        A result with these attributes.
+
+        - `cases`: the number of typed cases of each strain.
+        - `fits`: each strain's `Fit`. A strain with no vaccinated case gets an exact limit.
+        - `relative`: the fit of any strain whose waning can be estimated, but not its efficacy.
+        - `test`: the test that the curves are the same. If any strain is in `relative`, it is the
+          test that they wane alike.
+        - `typed`: if some cases are untyped, a table of the `cases`, those `typed` and their
+          `share`, among the vaccinated and the unvaccinated.
+        - `warnings`: the reason for any missing fit.
+
+    Examples
+    --------
+    >>> import vecross
+    >>> design = vecross.Design(
+    ...     n=20_000, hazard=0.05, efficacy=vecross.Efficacy(0.9),
+    ...     strain_time=1, strain_duration=2,
+    ...     strain_efficacy=vecross.Efficacy(0.5),
+    ... )
+    >>> trial = vecross.simulate_trial(design, seed=1)
+    >>> strains = vecross.fit_strains(trial, "strain", "constant")
+    >>> for name, fit in strains.fits.items():
+    ...     print(name, round(fit.curve(0)["ve"].item(), 1))
+    new 0.5
+    original 0.9
+    """
+    trial = as_trial(trial)
+    curve = CurveOptions(**CurveOptions.take_from(options))
+    asked = StrainOptions(**StrainOptions.take_from(options))
+    given = FitOptions(**options)
+    trial = first_cases(trial, given)
+    cases = trial.risk.event
+    if not cases.any():
+        raise FitError("there are no cases, so there are no strains to compare")
+    codes, names = trial.strains(strain, checks.names(asked.untyped))
+    if not names:
+        raise FitError(f"no case has a known strain in column '{strain}'")
+    typed = codes >= 0
+    typing = Typing(trial, typed) if (cases & ~typed).any() else None
+    notes = list(_typing_warnings(trial, typing)) if typing else []
+    if asked.subdistribution:
+        notes += unknown_doses(trial)
+
+    def fit_one(name: str, **changes: Any) -> Fit:
+        own_cases, settings = codes == names.index(name), given.changed(**changes)
+        first: list[Method] = [OneStrain(settings, own_cases, typing)]
+        if asked.subdistribution:
+            first.append(Subdistribution(settings, typed & ~own_cases))
+        return fit_curve(prepare(trial, settings, first), model, curve)
+
+    fits, relative, shared = {}, {}, []
+    for code, name in enumerate(names):
+        late = _all_after_crossover(trial, trial.risk.stop[codes == code])
+        if late and not given.relative:
+            notes.append(
+                f"strain '{name}' was seen only after crossover began, with few or no unvaccinated "
+                "people to compare with, so the level of efficacy against it is poorly known or "
+                "unknown"
+            )
+        # A limit for an infinite estimate says little if hardly anyone was left to compare with.
+        controls = ((codes == code) & (trial.risk.stop <= trial.risk.vaccinated)).any()
+        wald = {} if controls and not late else {"limits": given.limits or "wald"}
+        try:
+            fit = fits[name] = fit_one(name, **wald)
+        except FitError as error:
+            try:
+                fit = relative[name] = fit_one(name, relative=True, limits="wald")
+            except InputError:
+                notes.append(f"strain '{name}' has no fit: {error}")
+                continue
+            notes.append(f"strain '{name}' has too few controls for a fit of its level of efficacy")
+        common = fit.regression.warnings
+        shared += common
+        notes += [f"strain '{name}': {note}" for note in fit.warnings if note not in common]
+
+    test = None
+    if len(fits) + len(relative) > 1:
+        with suppress(FitError):  # then there is no test
+            compared = (
+                [fit_one(name, relative=True) for name in fits] if relative else [*fits.values()]
+            )
+            compared += relative.values()
+            test = same_strains(
+                [fit.regression for fit in compared], [fit.estimate for fit in compared]
+            )
+
+    notes = list(dict.fromkeys([*(shared or trial.warnings), *notes]))
+    warn(*notes)
+    counts = {name: int((codes == code).sum()) for code, name in enumerate(names)}
+    table, weights = (shares(trial, typed), typing.weights) if typing else (None, None)
+    incidence = partial(_incidence, trial, codes, names, weights)
+    given_these = typing.given if typing else ""
+    return StrainFits(fits, counts, tuple(notes), relative, test, table, incidence, given_these)
+
+
+def _incidence(
+    trial: Trial,
+    codes: Ints,
+    names: tuple[str, ...],
+    weights: Floats | None,
+    at: Times | None = None,
+) -> pd.DataFrame:
+    return incidence_by_strain(trial, at, codes, names, weights)
+
+
+def _typing_warnings(trial: Trial, typing: Typing) -> Iterator[str]:
+    table = shares(trial, typing.typed)
+    for status in table.index[(table["cases"] > 0) & (table["typed"] == 0)]:
+        raise FitError(
+            f"none of the {table.loc[status, 'cases']:,} {status} cases has a known strain, so the "
+            "efficacy against a strain cannot be estimated"
+        )
+    typed, cases = table[["typed", "cases"]].sum()
+    yield (
+        f"{cases - typed:,} of {cases:,} cases have no known strain. The typed cases are weighted "
+        "to stand for them, which assumes that the chance of being typed depends only on "
+        f"{typing.given}, and not on the strain"
+    )
+    if typing.chance[typing.cases].min() < _LOW_CHANCE:
+        yield (
+            f"some cases had less than a {_LOW_CHANCE:.0%} chance of being typed, so a few typed "
+            "cases stand for many, and the strains' intervals may be too narrow"
+        )
+
+
+def _all_after_crossover(trial: Trial, times: Floats) -> bool:
+    """Whether, at every one of these times, over a tenth of the placebo arm had been vaccinated."""
+    placebo = trial.values("arm").to_numpy() == 0
+    start, stop, _, dose = (column[placebo] for column in trial.risk)
+
+    vaccinated = n_at_risk(dose.clip(start, stop), stop, times)
+    return bool((vaccinated > 0.1 * n_at_risk(start, stop, times)).all())
