@@ -2,11 +2,13 @@
 
 An interval joins the table in one step, passes from each step to the next, and leaves. In order of
 vaccination, those who have passed an edge by any time come first, so a running sum counts them.
+That sum is taken over short blocks of people, and the part of a block that is left is added to it.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from vecross.base.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats, Ints
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.table.grid import Grid
 
@@ -17,43 +19,64 @@ class StepGrid(Grid):
         self.nodes, self.probes = (edges[:-1] + edges[1:]) / 2, np.empty(0)
         who = np.flatnonzero(sets.leave > sets.dosed)
         self._who = who = who[np.argsort(sets.vaccinated[who], kind="stable")]
-        self._join_row, self._leave_row = sets.dosed[who], sets.leave[who]
+        join_row, leave_row, n_rows = sets.dosed[who], sets.leave[who], len(sets.time)
         # For each inner edge and row, how many were vaccinated early enough to have passed it.
-        self._early = sets.vaccinated[who].searchsorted(sets.time - edges[1:-1, None] - sets.slack)
-        self._first = np.zeros(len(who), np.int16)  # the step in which each joins
-        self._last = np.zeros(len(who), np.int16)  # and that in which each leaves
-        place = np.arange(len(who))
-        for early in self._early:
-            self._first += place < early[self._join_row]
-            self._last += place < early[self._leave_row - 1]
+        early = sets.vaccinated[who].searchsorted(sets.time - edges[1:-1, None] - sets.slack)
+        first, last = _steps(early, join_row), _steps(early, leave_row - 1)
+        self._at_rows = first * (n_rows + 1) + join_row, last * (n_rows + 1) + leave_row
 
-    def _passes(self, edge: int) -> Flags:
-        return (self._first <= edge) & (edge < self._last)
+        size = 1 + int(np.sqrt(len(who) / n_rows))
+        self._n_blocks, block = len(who) // size + 2, 1 + np.arange(len(who)) // size
+        self._at_blocks = first * self._n_blocks + block, last * self._n_blocks + block
+        edge = np.arange(len(early))[:, None]
+        self._whole = (edge * self._n_blocks + early // size).ravel()
+        members = (early // size * size)[..., None] + np.arange(size)
+        passes = members < early[..., None]
+        members *= passes
+        if len(who):
+            passes &= (first[members] <= edge[..., None]) & (edge[..., None] < last[members])
+        ends = np.append(0, passes.sum(axis=2).cumsum())
+        self._rest = csr_array((np.ones(ends[-1]), members[passes], ends), (early.size, len(who)))
+
+    def _changes(self, places: tuple[Ints, Ints], weights: Floats, width: int) -> Floats:
+        """By step, and by row or block: the weights that join, less those that leave."""
+        joins, leaves = (np.bincount(at, weights, len(self.nodes) * width) for at in places)
+        return (joins - leaves).reshape(-1, width)
 
     def table(self, weights: Floats | None) -> Floats:
         own = np.ones(len(self._who)) if weights is None else weights[self._who]
-        change = np.zeros((len(self.nodes), len(self.sets.time) + 1))
-        np.add.at(change, (self._first, self._join_row), own)
-        np.add.at(change, (self._last, self._leave_row), -own)
-        steps, running = change[:, :-1].cumsum(axis=1), np.zeros(len(own) + 1)
-        for edge, early in enumerate(self._early):
-            np.cumsum(own * self._passes(edge), out=running[1:])
-            steps[edge] -= running[early]
-            steps[edge + 1] += running[early]
+        steps = self._changes(self._at_rows, own, len(self.sets.time) + 1)[:, :-1].cumsum(axis=1)
+        blocks = self._changes(self._at_blocks, own, self._n_blocks).cumsum(axis=0).cumsum(axis=1)
+        passed = (blocks.take(self._whole) + self._rest @ own).reshape(steps[1:].shape)
+        steps[:-1] -= passed
+        steps[1:] += passed
         table = np.vstack([self.sets.unvaccinated(weights), steps])
         # Where nobody is left the sum is exactly zero, not rounding error.
         return table if weights is None else table * (self.counts > 0)
 
     def totals(self, values: Floats) -> Floats:
         onwards = np.pad(values[1:] * (self.counts[1:] > 0), ((0, 0), (0, 1)))
-        onwards = onwards[:, ::-1].cumsum(axis=1)[:, ::-1]  # each step's sum from each row on
-        own = onwards[self._first, self._join_row] - onwards[self._last, self._leave_row]
-        for edge, early in enumerate(self._early):
-            passing_in_row = np.diff(early, prepend=0, append=len(own))
-            own += np.repeat(onwards[edge + 1] - onwards[edge], passing_in_row) * self._passes(edge)
+        passing = np.diff(onwards[:, :-1], axis=0).ravel()
+        onwards = onwards[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()  # each step's sum from a row on
+        blocks = np.bincount(self._whole, passing, len(self.nodes) * self._n_blocks)
+        blocks = (
+            blocks[::-1].reshape(-1, self._n_blocks).cumsum(axis=0).cumsum(axis=1).ravel()[::-1]
+        )
+        own = passing @ self._rest
+        for sums, (joins, leaves) in (onwards, self._at_rows), (blocks, self._at_blocks):
+            own += sums[joins] - sums[leaves]
         totals = self.sets.while_unvaccinated(values[0])
         totals[self._who] += own
         return totals
 
     def too_steep(self, at_nodes: Floats, at_probes: Floats) -> Flags:
         return np.zeros(len(self.nodes), bool)
+
+
+def _steps(early: Ints, rows: Ints) -> Ints:
+    """How many edges each person has passed in a row of their own, by one search of all rows."""
+    stride = len(rows) + 1
+    ordered = (early[::-1] + stride * np.arange(early.shape[1])).T.ravel()
+    return len(early) * (rows + 1) - ordered.searchsorted(
+        rows * stride + np.arange(len(rows)), "right"
+    )
