@@ -1,7 +1,7 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: The idea
+  - caption: The paper
     numbered: true
     chapters:
       - file: notebooks/two_periods
@@ -10,49 +10,41 @@ parts:
       - file: notebooks/ten_volunteers
       - file: notebooks/calendar_time
       - file: notebooks/flexible_curves
-      - file: notebooks/example_trials
-      - file: notebooks/one_page
-      - file: notebooks/r_and_sas
-  - caption: How well it works
-    numbered: true
-    chapters:
       - file: notebooks/main_study
-      - file: notebooks/crossover_interlude
-      - file: notebooks/heterogeneity
+      - file: notebooks/simulation_tables
+      - file: notebooks/example_trials
   - caption: What can go wrong
     numbered: true
     chapters:
-      - file: notebooks/crossing_over
       - file: notebooks/assumptions
-      - file: notebooks/seasons
+      - file: notebooks/heterogeneity
   - caption: Your own trial
     numbered: true
     chapters:
       - file: notebooks/own_trial
-      - file: notebooks/design_trial
       - file: notebooks/case_study
-      - file: notebooks/checklist
-  - caption: Beyond the paper
+      - file: notebooks/design_trial
+  - caption: "Supplement: beyond the paper"
     numbered: true
     chapters:
       - file: notebooks/between_tests
-      - file: notebooks/frailty_model
       - file: notebooks/weights
       - file: notebooks/strains
       - file: notebooks/boosters
-  - caption: Teaching
+  - caption: Appendices
     chapters:
-      - file: book/explorers
-      - file: book/instructors
-  - caption: The paper
-    chapters:
-      - file: notebooks/simulation_tables
+      - file: notebooks/checklist
+      - file: notebooks/r_and_sas
       - file: notebooks/reproduction_report
       - file: notebooks/since_the_paper
       - file: book/reference/paper
       - file: book/reference/notation
       - file: book/reference/glossary
       - file: book/reference/bibliography
+  - caption: Teaching
+    chapters:
+      - file: book/explorers
+      - file: book/instructors
   - caption: Manual
     chapters:
       - file: book/reference/cli
