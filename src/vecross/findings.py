@@ -20,7 +20,6 @@ from vecross.base.options import CurveOptions, ResultOptions, StrainOptions, tak
 from vecross.base.results import Crossing, WaningTest
 from vecross.model.estimate import REACH, round_times
 from vecross.read.loading import read_provisionally
-from vecross.show.sentences import crossing
 from vecross.trial.trial import Decision, Trial
 
 __all__ = ["Findings", "analyse"]
@@ -130,11 +129,6 @@ class Findings:
         repeated = ("", notes.get(self.fit.model))
         return {str(name): note for name, note in notes.items() if note not in repeated}
 
-    def crossings(self) -> list[str]:
-        found = {"": self.time_below} if self.time_below else self.groups_below
-        curves = self.fit.estimate.groups()
-        return [crossing(curves[name], times, self.threshold or 0) for name, times in found.items()]
-
     def strain_times(self, fit: Fit) -> list[float]:
         """Choose the times at which to report one strain, which may come late or go early.
 
@@ -216,8 +210,7 @@ def analyse(
     trial = file if isinstance(file, Trial) else read_provisionally(file, **reading)
     if isinstance(file, Trial):
         settings |= trial.source.options
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
         warnings.simplefilter("always", VecrossWarning)
         trial = at_look(trial, asked.look, asked.look_cases)
         if isinstance(file, Trial) and file.rules.look < math.inf:  # The earlier look stands.
@@ -260,8 +253,7 @@ def _wanted(result: Fit, asked: set[str], whole: bool) -> set[str]:
 
 def _add_tables(findings: Findings, wanted: set[str]) -> None:
     result, settings, tables = findings.fit, findings.settings, findings.tables
-    with suppress(InputError):
-        findings.harm = result.harm(settings["periods"])
+    findings.harm = result.harm_if_known(settings["periods"])
     if "band" in wanted:
         tables["band"] = result.band(settings["at"])
     if "attack_rate" in wanted:
@@ -275,7 +267,7 @@ def _add_tables(findings: Findings, wanted: set[str]) -> None:
         fits = fit_each(result.regression, None, curve_options)
         if result.model != "free":  # which is an average, and has no AIC to compare
             fits.setdefault(result.model, result)
-        tables["comparison"] = rank(result.regression, fits)
+        tables["comparison"] = rank(fits)
         for model, rival in fits.items():
             if isinstance(rival, Fit) and model != result.model:
                 findings.rivals[model] = rival
@@ -305,7 +297,7 @@ def _add_strains(findings: Findings, trial: Trial, options: dict[str, Any]) -> N
     except FitError as error:  # the analysis of all cases together still stands
         warn(f"there is no analysis by strain: {error}")
         return
-    ends = round_times(findings.strains.incidence()["time"].max(), ())[1:]
+    ends = round_times(findings.strains.incidence(None)["time"].max(), ())[1:]
     findings.tables["strain_incidence"] = findings.strains.incidence(ends)
 
 

@@ -48,7 +48,7 @@ def compare_models(
     curve_options = CurveOptions(**CurveOptions.take_from(options))
     regression = prepare(as_trial(trial), FitOptions(**options))
     warn(*regression.warnings)
-    return rank(regression, fit_each(regression, models, curve_options))
+    return rank(fit_each(regression, models, curve_options))
 
 
 def fit_each(
@@ -60,8 +60,6 @@ def fit_each(
         if options.cuts is not None and np.size(options.cuts):
             models.append("piecewise")
         models = [model for model in models if not regression.refusal(model)]
-        if regression.options.limits == "profile":
-            models = [model for model in models if model not in ("ramp", "pspline")]
     usable = {
         "piecewise": CurveOptions(cuts=options.cuts),
         "ramp": options.changed(df=None),
@@ -78,14 +76,14 @@ def fit_each(
     return fits
 
 
-def rank(regression: Regression, fits: dict[str, Fit | FitError]) -> pd.DataFrame:
+def rank(fits: dict[str, Fit | FitError]) -> pd.DataFrame:
     rows = {}
     for model, fit in fits.items():
         if isinstance(fit, FitError):
             rows[model] = (np.nan, np.nan, np.nan, str(fit))
         else:
-            notes = [note for note in fit.warnings if note not in regression.warnings]
-            rows[model] = (float(fit.estimate.n_parameters), fit.loglik, fit.aic, "; ".join(notes))
+            df = float(fit.estimate.n_parameters)
+            rows[model] = (df, fit.loglik, fit.aic, "; ".join(fit.doubts))
     table = pd.DataFrame.from_dict(rows, "index", columns=["df", "loglik", "aic", "note"])
     table.insert(3, "delta_aic", table["aic"] - table["aic"].min())
     return table.sort_values("aic").rename_axis("model")

@@ -1,20 +1,18 @@
 """`fit`: from a trial and the user's options to a fitted model."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from vecross.analysis.preparing import TrialOrData, as_trial, prepare
 from vecross.analysis.result import Fit
-from vecross.base import checks, words
-from vecross.base.errors import FitError, InputError, keeping, warn
+from vecross.base import checks
+from vecross.base.errors import InputError, keeping, warn
 from vecross.base.options import MODELS, CurveOptions, FitOptions, takes
 from vecross.cox.curves import SEGMENTS, Shape
 from vecross.model import conclusions, reliability
 from vecross.model.regression import Regression
 
 _MAX_CUTS = 50
-_MOST_OWN_PERIODS = 12  # a table with more has too few cases in each, and is smoothed instead
 
 
 @takes(CurveOptions, FitOptions)
@@ -65,45 +63,36 @@ def fit(trial: TrialOrData, model: str = "free", **options: Any) -> Fit:
 
 def fit_curve(regression: Regression, model: str, options: CurveOptions) -> Fit:
     """Estimate one curve, test it for waning, and list any doubts."""
-    shape, warnings = checked_shape(model, options), list(regression.warnings)
-    is_table = "counts" in regression.chosen
-    if model == "piecewise" and not shape.cuts and not is_table:
+    shape, named, doubts = checked_shape(model, options), model != "free", list[str]()
+    if model == "piecewise" and not shape.cuts and "counts" not in regression.chosen:
         raise InputError("the piecewise model needs cuts: times since vaccination, as in 90,180")
-    if model in ("ramp", "pspline") and regression.options.limits == "profile":
-        raise InputError(f"{words.option(model)} cannot be used with {words.option('profile')}")
     regression.allow(model)
-    with keeping(warnings):  # which often hold the cause of a failure
-        searched = model == "ramp" and not shape.cuts
+    searched = model == "ramp" and not shape.cuts
+    with keeping(doubts), keeping(regression.warnings):  # which often hold a failure's cause
         if searched:
             from vecross.model.change_point import best_change_point
 
             candidates = _distinct_times("candidates", options)
-            shape = best_change_point(regression.cox, shape, candidates, warnings)
-        estimate = tested = regression.estimate(shape, warnings)
-
+            shape = best_change_point(regression.cox, shape, candidates, doubts)
+        estimate = regression.estimate(shape, doubts)
     if searched and estimate.shape.model == "ramp":
         estimate = replace(estimate, n_parameters=estimate.n_parameters + 1)
-    line = conclusions.line_for(regression, estimate) if tested.shape.model == "free" else tested
-    if is_table and estimate.shape.model == "free":
-        with suppress(FitError):
-            own_periods = regression.estimate(Shape("piecewise"), [])
-            if len(own_periods.shape.cuts) < _MOST_OWN_PERIODS:
-                estimate = own_periods
 
-    warnings += reliability.doubts(regression, estimate)
+    doubts += reliability.doubts(regression, estimate)
     for method in regression.methods:
-        warnings += method.doubts(regression, estimate)
-    waning, of_groups = conclusions.waning(regression, line)
-    result = Fit(regression, estimate, waning, tuple(warnings), named=model != "free")
+        doubts += method.doubts(regression, estimate)
+    tested = estimate if named else conclusions.line_for(regression, estimate)
+    waning = conclusions.waning(regression, tested)
+    result = Fit(regression, estimate, waning, tuple(doubts), named)
     if "groups" not in estimate.records:
         return result
     from vecross.model.group_tests import same_curves
 
     groups = {
-        label: replace(result, estimate=own, waning=of_groups.get(label, conclusions.Waning()))
+        label: replace(result, estimate=own, waning=waning.groups.get(label, conclusions.Waning()))
         for label, own in estimate.groups().items()
     }
-    return replace(result, groups=groups, groups_test=same_curves(regression, estimate, line))
+    return replace(result, groups=groups, groups_test=same_curves(regression, estimate, tested))
 
 
 def checked_shape(model: str, options: CurveOptions) -> Shape:

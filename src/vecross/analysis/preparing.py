@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from vecross.analysis.questions import cluster_question, possible_clusters, questions
 from vecross.base import checks
 from vecross.base.errors import FitError, InputError
 from vecross.base.options import FitOptions
 from vecross.base.questions import ask
 from vecross.cox.curves import Shape
-from vecross.model.like_with_like import Residuals, groupings
 from vecross.model.method import Method
 from vecross.model.regression import Regression, asked_for, refusals
 from vecross.trial.trial import Trial
+
+if TYPE_CHECKING:
+    from vecross.model.like_with_like import Residuals
 
 TrialOrData = Trial | pd.DataFrame | str | PathLike[str]
 
@@ -36,28 +38,33 @@ def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Re
     methods = [*first, *methods_for(trial, options)]
     asked_for(options, methods)
     _refuse_ids(trial, options)
-    open_questions = list(trial.questions)
+    has_people = not any(refusals(methods, ["participants"]))
+    stratify = has_people and not options.pooled
+    asked, clusters, plain, residuals = list(trial.questions), [], None, None
     try:
-        open_questions += questions(trial, given)
+        repeats = repeated_cases(trial)
+        if trial.source.spare_columns() or repeats or not has_people:  # or nothing is open
+            from vecross.analysis import questions
+
+            asked += questions.before_a_fit(trial, given, repeats)
+            if given.cluster is None and not any(refusals(methods, ["cluster"])):
+                clusters = list(questions.possible_clusters(trial))
         trial = first_cases(trial, given)
         for method in methods:
             trial = method.prepare(trial)
-
-        has_people = not any(refusals(methods, ["participants"]))
-        may_cluster = given.cluster is None and not any(refusals(methods, ["cluster"]))
-        clusters = list(possible_clusters(trial)) if may_cluster else []
-        plain, residuals, added = None, None, {}
-        if clusters or (has_people and not options.pooled):
+        if clusters or stratify:
             plain, residuals = _pooled_fit(trial, options, has_methods=bool(methods))
-        if residuals:
-            asked = [q for name in clusters for q in cluster_question(trial, name, residuals)]
-            open_questions += asked[:1]
+        if clusters and residuals:
+            asked += questions.about_clusters(trial, clusters, residuals)
     except InputError:  # which the answers may mend
-        ask(open_questions)
+        ask(asked)
         raise
-    ask(open_questions)
+    ask(asked)
 
-    if residuals and not options.pooled:
+    added = {}
+    if stratify and residuals:
+        from vecross.model.like_with_like import groupings
+
         # Strata that start at the visit are an open-label analysis of a finer kind.
         candidates = groupings(trial, visits=not any(refusals(methods, ["open_label"])))
         added = {each.name: each.labels for each in candidates if residuals.differ(each)}
@@ -99,10 +106,15 @@ def _refuse_ids(trial: Trial, options: FitOptions) -> None:
             raise InputError(f"'{name}' identifies participants, so it is no covariate or strain")
 
 
+def repeated_cases(trial: Trial) -> int:
+    """How many participants are cases more than once."""
+    return int((np.bincount(trial.person, trial.risk.event) > 1).sum())
+
+
 def first_cases(trial: Trial, given: FitOptions) -> Trial:
     """The trial with nobody followed after a case, unless later episodes do or may count."""
-    follow, repeats = trial.follow, np.bincount(trial.person, trial.risk.event).max() > 1
-    if given.recurrent or (given.recurrent is None and repeats):
+    follow = trial.follow
+    if given.recurrent or (given.recurrent is None and repeated_cases(trial)):
         return trial
     first = np.full(follow.person.max() + 1, np.inf)
     np.minimum.at(first, follow.person[follow.event], follow.stop[follow.event])
@@ -114,15 +126,19 @@ def first_cases(trial: Trial, given: FitOptions) -> Trial:
 
 def _pooled_fit(
     trial: Trial, options: FitOptions, has_methods: bool
-) -> tuple[Regression | None, Residuals | None]:
-    """A fit that compares everyone. Its curve is made of steps, so that no misfit is to blame.
+) -> tuple[Regression | None, "Residuals | None"]:
+    """A fit that compares everyone. Its curve is made of steps, so that no misfit is to blame."""
+    from vecross.model.like_with_like import Residuals
 
-    It has no further method, so an infection between tests is dated at the positive one.
-    """
+    dating: list[Method] = []
     if has_methods:
         kept = ("covariates", "strata", "by", "open_label")
         options = FitOptions(**{name: getattr(options, name) for name in kept})
+    if trial.follow.left is not None:
+        from vecross.methods.interval import Dated
+
+        dating = [Dated(options)]
     with suppress(FitError):  # if it matters, the fit that was asked for says why
-        plain = Regression(trial, options)
+        plain = Regression(trial, options, dating)
         return plain, Residuals(plain.cox.fit(plain.cox.curve(Shape("free"))), plain.cox.row_time)
     return None, None

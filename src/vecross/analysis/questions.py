@@ -14,28 +14,24 @@ from vecross.trial.count_table import CountTable
 from vecross.trial.trial import Trial
 
 # At a look, any other column may have been filled in afterwards, and must not be read.
-_UNITS = re.compile("cluster|village|communit|school|household|ring$|site|cent(re|er)", re.I)
+_UNITS = re.compile("cluster|village|communit|school|household|^ring|site|cent(re|er)", re.I)
 _DATES = re.compile("date|time|day|dt$", re.I)
 _DESIGN_EFFECT = 1.25  # beyond this, a 95% interval that ignores clusters covers under 92%
 _BOOSTED = 0.01  # the share of follow-up that can follow a booster and hardly matter
 
 
-def questions(trial: Trial, options: FitOptions) -> Iterator[Question]:
-    """Those that need no fit."""
+def before_a_fit(trial: Trial, options: FitOptions, repeats: int) -> Iterator[Question]:
+    """`repeats` is the number of participants who are cases more than once."""
     counted_rows = np.bincount(trial.counted.row, minlength=len(trial.follow.stop)) > 0
     for name in [*checks.names(options.covariates), *checks.names(options.weight_by)]:
         yield from trial.source.covariate_questions(name, counted_rows)
     if isinstance(trial, CountTable):
         yield from _pooled_rows(trial, options)
         return
-    if (
-        options.recurrent is None
-        and (cases := np.bincount(trial.person, trial.risk.event)).max() > 1
-    ):
+    if repeats and options.recurrent is None:
         yield Question(
             "recurrent",
-            f"{counted((cases > 1).sum(), 'participant is a case', 'participants are cases')} more "
-            "than once.",
+            f"{counted(repeats, 'participant is a case', 'participants are cases')} more than once.",
             (
                 Answer("every episode counts", {"recurrent": True}),
                 Answer("only each person's first counts", {"recurrent": False}),
@@ -123,17 +119,23 @@ def possible_clusters(trial: Trial) -> Iterator[str]:
             yield name
 
 
-def cluster_question(trial: Trial, name: str, residuals: Residuals) -> Iterator[Question]:
+def about_clusters(trial: Trial, names: list[str], residuals: Residuals) -> Iterator[Question]:
     """Lots of vaccine look like villages, but their cases vary only by chance."""
-    codes = trial.source.codes(name)[trial.counted.row]
-    observed, expected = (cases[1:].sum(axis=1) for cases in residuals.by_group(codes + 1))
-    lost = min(0.5, 2 / len(expected))  # each arm's mean was fitted
-    if ((observed - expected) ** 2).sum() > _DESIGN_EFFECT * (1 - lost) * expected.sum():
-        yield Question(
-            "cluster",
-            f"The arm is the same within each value of '{name}', and those differ in risk.",
-            (
-                Answer("they are what was randomised", {"cluster": name}),
-                Answer("people were randomised one by one", {"cluster": "none"}),
-            ),
-        )
+    row = trial.counted.row
+    for name in names:
+        codes = trial.source.codes(name)[row] + 1
+        observed, expected = (cases[1:].sum(axis=1) for cases in residuals.by_group(codes))
+        # A lot given at crossover is recorded only for the well, so each arm is judged by itself.
+        arm = 1 * (np.bincount(codes, trial.follow.vaccine_arm[row])[1:] > 0)
+        expected *= (np.bincount(arm, observed) / np.bincount(arm, expected).clip(1e-9))[arm]
+        lost = min(0.5, 2 / len(expected))
+        if ((observed - expected) ** 2).sum() > _DESIGN_EFFECT * (1 - lost) * expected.sum():
+            yield Question(
+                "cluster",
+                f"The arm is the same within each value of '{name}', and those differ in risk.",
+                (
+                    Answer("they are what was randomised", {"cluster": name}),
+                    Answer("people were randomised one by one", {"cluster": "none"}),
+                ),
+            )
+            return

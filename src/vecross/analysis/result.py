@@ -1,11 +1,11 @@
 """`Fit`: what can be read from a fitted model."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from vecross.cox.curves import Shape
 from vecross.model import conclusions
 from vecross.model.estimate import REACH, Estimate
 from vecross.model.regression import Regression
+from vecross.show import sentences, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,8 +35,6 @@ class Fit:
 
     Attributes
     ----------
-    warnings
-        Reasons to doubt the fit, which no option can mend.
     groups
         With `by`, `product` or `booster`, a fit for each curve. Otherwise it is empty.
     groups_test
@@ -45,10 +44,15 @@ class Fit:
     regression: Regression
     estimate: Estimate
     waning: conclusions.Waning
-    warnings: tuple[str, ...]
+    doubts: tuple[str, ...]  # the warnings about this curve, and not about the data
     named: bool  # whether the user chose the shape
     groups: Mapping[str, "Fit"] = field(default_factory=dict)
     groups_test: WaningTest | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the fit, which no option can mend."""
+        return (*self.regression.warnings, *self.doubts)
 
     @property
     def model(self) -> str:
@@ -337,7 +341,7 @@ class Fit:
 
     @cached_property
     def shape_free(self) -> Estimate | None:
-        if self.model == "free" and not self.estimate.label:
+        if not (self.named or self.estimate.label):
             return self.estimate
         with suppress(FitError):
             return self.regression.estimate(Shape("free"), [])
@@ -524,7 +528,7 @@ class Fit:
         values = as_dict(self.estimate, self.waning, curve)
         values |= {"n_participants": self.n_participants or None, "n_events": self.n_events}
         values |= {"added_strata": self.added_strata, "notes": self.notes(), "warnings": notes}
-        values["harm"] = self._harm().to_dict("records")
+        values["harm"] = self.harm_if_known().to_dict("records")
         if self.groups:
             values["groups"] = {
                 name: of_group(fit.to_dict(at)) for name, fit in self.groups.items()
@@ -532,43 +536,48 @@ class Fit:
             values["groups_test"] = self.groups_test and self.groups_test._asdict()
         return plain(values)
 
-    def summary(self, at: Times | None = None, periods: Times | None = None) -> "Summary":
+    def summary(
+        self, at: Times | None = None, periods: Times | None = None, warnings: Sequence[str] = ()
+    ) -> "Summary":
         """Summarize the curve, what it shows, and the warnings.
 
         Parameters
         ----------
         at
-            As for `curve`.
+            As for `curve`. By default, a constant or piecewise curve has a row for each piece.
         periods
             The `breaks` of `harm`.
+        warnings
+            Further warnings, to list after the fit's own.
 
         Returns
         -------
         summary
             Text, which a notebook shows as tables.
         """
-        from vecross.show import sentences
         from vecross.show.summary import summarize
 
-        curve, notes = self._curve_and_warnings(at)
-        lines = [sentences.waning(self.estimate, self.waning, self.group_waning())]
-        lines += sentences.harm(self.estimate, self._harm(periods))
+        curve, doubts = self._curve_and_warnings(at)
+        if at is None and self.estimate.stepped:
+            curve = self._each(Estimate.pieces)
+        lines = [sentences.waning(self.estimate, self.waning)]
+        lines += sentences.harm(self.estimate, self.harm_if_known(periods))
         lines += [*sentences.same_curves(self.groups_test, self.level), *self.notes()]
-        size = self.n_participants, self.n_events
-        return summarize(self.regression, self.estimate, size, curve, lines, notes)
+        size, doubts = (self.n_participants, self.n_events), [*dict.fromkeys([*doubts, *warnings])]
+        return summarize(self.regression, self.estimate, size, curve, lines, doubts, self.named)
 
     def notes(self) -> list[str]:
-        from vecross.show import sentences
-
-        notes = list(sentences.added_strata(self.added_strata))
+        notes = [each.result for each in wording.choices(self.regression, self.estimate)]
         if self.named and (free := self.shape_free):
             pairs = [(own, free.groups()[label]) for label, own in self.estimate.groups().items()]
             if any(conclusions.claims_too_much(*pair) for pair in pairs):
                 notes.append(sentences.claims_too_much(self.model))
-        return notes
+        return [note for note in notes if note]
 
-    def group_waning(self) -> dict[str, conclusions.Waning]:
-        return {name: fit.waning for name, fit in self.groups.items()}
+    def harm_if_known(self, breaks: Times | None = None) -> pd.DataFrame:
+        with suppress(InputError):
+            return self.harm(breaks)
+        return pd.DataFrame()
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -588,13 +597,7 @@ class Fit:
             raise InputError(f"this needs the whole of a fit with {needed}")
         return self.estimate.records[name]
 
-    def _harm(self, breaks: Times | None = None) -> pd.DataFrame:
-        with suppress(InputError):
-            return self.harm(breaks)
-        return pd.DataFrame()
-
     def _curve_and_warnings(self, at: Times | None) -> tuple[pd.DataFrame, list[str]]:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with catch_warnings(record=True, action="always") as caught:
             curve = self.curve(at)
         return curve, [*self.warnings, *(str(warning.message) for warning in caught)]

@@ -12,7 +12,6 @@ from vecross.analysis.fitting import fit_curve
 from vecross.analysis.preparing import TrialOrData, as_trial, first_cases, prepare
 from vecross.analysis.result import Fit
 from vecross.base import checks
-from vecross.base.arrays import Floats, Ints, Times, n_at_risk
 from vecross.base.errors import FitError, InputError, warn
 from vecross.base.options import CurveOptions, FitOptions, StrainOptions, takes
 from vecross.base.results import WaningTest
@@ -37,9 +36,7 @@ class StrainFits:
     relative: dict[str, Fit]
     test: WaningTest | None
     typed: pd.DataFrame | None
-    incidence: Callable[..., pd.DataFrame] = field(
-        repr=False
-    )  # by strain, at any times since entry
+    incidence: Callable[..., pd.DataFrame] = field(repr=False)  # at times since entry, or None
     typing: str = field(repr=False)  # what the chance of being typed may depend on
 
 
@@ -68,7 +65,7 @@ def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options:
           test that they wane alike.
         - `typed`: if some cases are untyped, a table of the `cases`, those `typed` and their
           `share`, among the vaccinated and the unvaccinated.
-        - `warnings`: the reason for any missing fit.
+        - `warnings`: the reason for any missing fit, and any doubts about the others.
 
     Examples
     --------
@@ -111,28 +108,22 @@ def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options:
 
     fits, relative, shared = {}, {}, []
     for code, name in enumerate(names):
-        late = _all_after_crossover(trial, trial.risk.stop[codes == code])
-        if late and not given.relative:
-            notes.append(
-                f"strain '{name}' was seen only after crossover began, with few or no unvaccinated "
-                "people to compare with, so the level of efficacy against it is poorly known or "
-                "unknown"
-            )
-        # A limit for an infinite estimate says little if hardly anyone was left to compare with.
+        # With no unvaccinated case, an infinite estimate's limit says less than the waning does.
         controls = ((codes == code) & (trial.risk.stop <= trial.risk.vaccinated)).any()
-        wald = {} if controls and not late else {"limits": given.limits or "wald"}
         try:
-            fit = fits[name] = fit_one(name, **wald)
+            fit = fits[name] = fit_one(name, limits=given.limits if controls else "wald")
         except FitError as error:
             try:
                 fit = relative[name] = fit_one(name, relative=True, limits="wald")
             except InputError:
                 notes.append(f"strain '{name}' has no fit: {error}")
                 continue
-            notes.append(f"strain '{name}' has too few controls for a fit of its level of efficacy")
-        common = fit.regression.warnings
-        shared += common
-        notes += [f"strain '{name}': {note}" for note in fit.warnings if note not in common]
+            notes.append(
+                f"strain '{name}' has too few unvaccinated cases for a fit of its level of "
+                "efficacy, so the fit is only of its waning"
+            )
+        shared += fit.regression.warnings
+        notes += [f"strain '{name}': {note}" for note in fit.doubts]
 
     test = None
     if len(fits) + len(relative) > 1:
@@ -149,19 +140,9 @@ def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options:
     warn(*notes)
     counts = {name: int((codes == code).sum()) for code, name in enumerate(names)}
     table, weights = (shares(trial, typed), typing.weights) if typing else (None, None)
-    incidence = partial(_incidence, trial, codes, names, weights)
+    incidence = partial(incidence_by_strain, trial, codes=codes, labels=names, weights=weights)
     given_these = typing.given if typing else ""
     return StrainFits(fits, counts, tuple(notes), relative, test, table, incidence, given_these)
-
-
-def _incidence(
-    trial: Trial,
-    codes: Ints,
-    names: tuple[str, ...],
-    weights: Floats | None,
-    at: Times | None = None,
-) -> pd.DataFrame:
-    return incidence_by_strain(trial, at, codes, names, weights)
 
 
 def _typing_warnings(trial: Trial, typing: Typing) -> Iterator[str]:
@@ -182,12 +163,3 @@ def _typing_warnings(trial: Trial, typing: Typing) -> Iterator[str]:
             f"some cases had less than a {_LOW_CHANCE:.0%} chance of being typed, so a few typed "
             "cases stand for many, and the strains' intervals may be too narrow"
         )
-
-
-def _all_after_crossover(trial: Trial, times: Floats) -> bool:
-    """Whether, at every one of these times, over a tenth of the placebo arm had been vaccinated."""
-    placebo = trial.values("arm").to_numpy() == 0
-    start, stop, _, dose = (column[placebo] for column in trial.risk)
-
-    vaccinated = n_at_risk(dose.clip(start, stop), stop, times)
-    return bool((vaccinated > 0.1 * n_at_risk(start, stop, times)).all())

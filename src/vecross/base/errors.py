@@ -25,17 +25,6 @@ class VecrossWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it."""
 
 
-class Note(str):
-    """A warning's text, with a code by which programs can know it whatever its words."""
-
-    code: str
-
-    def __new__(cls, text: str, code: str = "") -> "Note":
-        note = super().__new__(cls, text)
-        note.code = code
-        return note
-
-
 def warn(*messages: str, stacklevel: int = 2) -> None:
     """Issue each as a `VecrossWarning`. `stacklevel` is as for `warnings.warn`."""
     for message in messages:

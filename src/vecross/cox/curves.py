@@ -82,18 +82,29 @@ class LogLinear(Curve):
 
 @dataclass(frozen=True)
 class AfterBuildUp(Curve):
-    """A level or a line from the cut on. Before the cut, f has a line of its own."""
+    """A level or a line from the cut on. Before the cut, f has a line or level of its own."""
 
     cuts: tuple[float, ...]
     wanes: bool
+    plateau: bool = False  # whether it is level before the cut
 
     @property
     def names(self) -> list[str]:
-        return ["intercept", "early level", "early slope", *["trend"] * self.wanes]
+        return [
+            "intercept",
+            "early level",
+            *["early slope"] * (not self.plateau),
+            *["trend"] * self.wanes,
+        ]
 
     def basis(self, s: Floats) -> Floats:
         since = s - self.cuts[0]
-        terms = [np.ones(len(s)), since <= 0, since.clip(max=0), since.clip(0)]
+        terms = [
+            np.ones(len(s)),
+            since <= 0,
+            *[since.clip(max=0)] * (not self.plateau),
+            since.clip(0),
+        ]
         return np.column_stack(terms[: len(self.names)])
 
 
@@ -246,7 +257,7 @@ class Shape(NamedTuple):
     def curve(self, longest: float) -> Curve:
         """The curve for times since vaccination that reach `longest`."""
         if self.cuts and self.model in ("constant", "loglinear"):
-            return AfterBuildUp(self.cuts, self.model == "loglinear")
+            return AfterBuildUp(self.cuts, self.model == "loglinear", self.plateau)
         curves: dict[str, Curve] = {
             "constant": Constant(),
             "piecewise": Piecewise(self.cuts),
@@ -261,4 +272,4 @@ class Shape(NamedTuple):
         """The null hypothesis of the test of waning. A ramp may still climb to its first cut."""
         if self.model == "ramp":
             return Shape("ramp", self.cuts[:1], True)
-        return Shape("constant", self.cuts if self.model == "loglinear" else ())
+        return Shape("constant", self.cuts if self.model == "loglinear" else (), self.plateau)

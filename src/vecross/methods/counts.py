@@ -6,6 +6,7 @@ That is the Cox likelihood with Breslow's ties, if each row has the offset log T
 cases at the middle of the period. The estimates and their variance are those of the Poisson model.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from vecross.trial.count_table import NEEDS_PEOPLE, CountTable, overlapping
 from vecross.trial.trial import Trial
 
 _TOO_FEW = "a few periods cannot place so flexible a curve"
+_MOST_PERIODS = 12  # a table with more has too few cases in each, and is smoothed instead
 
 
 class Counts(Method):
@@ -70,6 +72,12 @@ class Counts(Method):
                 "the table has one period after vaccination, so it can give one efficacy and "
                 "says nothing of waning. Use the constant curve (--model constant)"
             )
+        if shape.model == "free":  # A short table's own periods assume even less.
+            with suppress(FitError):
+                periods = Shape("piecewise", self._own_cuts())
+                if len(periods.cuts) < _MOST_PERIODS:
+                    sample.cox.fit(sample.cox.curve(periods))
+                    return periods
         if shape.model == "piecewise" and not shape.cuts:
             return shape._replace(cuts=self._own_cuts())
         slack = 1e-9 * np.abs(stop).max()

@@ -24,6 +24,8 @@ class Relative(Method):
 
     def arrange(self, sample: Sample, rows: Rows) -> Rows:
         rows, vaccinated = rows.split_at_vaccination()
+        if not rows.cases[vaccinated].any():
+            raise FitError("no case had been vaccinated, so nothing can be said about waning")
         stratum = 0 if rows.stratum is None else rows.stratum
         return rows._replace(stratum=stratum + len(sample.strata) * ~vaccinated)
 

@@ -83,7 +83,10 @@ def averaged(maximum: Maximum) -> Maximum:
     held = maximum.likelihood.known.held_at_zero
     finite = np.setdiff1d(np.arange(len(penalty)), [*held, *maximum.infinite])
     block = np.ix_(finite, finite)
-    information, penalty, beta = information[block], penalty[block], maximum.point.beta[finite]
+    # A level that is held at zero is held only loosely, so it counts in the score.
+    fitted = np.append(finite, held).astype(int)
+    score = (information + penalty)[np.ix_(finite, fitted)] @ maximum.point.beta[fitted]
+    information, penalty = information[block], penalty[block]
 
     # A robust variance says that the score varies by this, and not by the information. Their ratio
     # is the design effect, by which the data count for less against the priors.
@@ -93,7 +96,7 @@ def averaged(maximum: Maximum) -> Maximum:
     effect = np.vdot(naive, variability) / np.vdot(naive, information)
     information, variability = information / effect, variability / effect**2
     covariance = invert(information + penalty, ())
-    mean = covariance @ precision @ beta / effect
+    mean = covariance @ score / effect
 
     for part, first in maximum.curve.parts:
         if isinstance(part, Steps):
@@ -108,6 +111,6 @@ def averaged(maximum: Maximum) -> Maximum:
             covariance = covariance + regression @ (after - before) @ regression.T
 
     beta, robust = maximum.point.beta.copy(), maximum.covariance.copy()
-    beta[finite] = mean
+    beta[finite], beta[list(held)] = mean, 0
     robust[block] = covariance + covariance @ (variability - information) @ covariance
     return maximum._replace(point=maximum.point._replace(beta=beta), covariance=robust)

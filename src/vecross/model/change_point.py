@@ -29,13 +29,9 @@ def best_change_point(
 
     # Of change points that tie, as in a table with long periods, the earliest is taken.
     best = min(time for time in loglik if loglik[time] > max(loglik.values()) - 1e-6)
-    note = (
-        f"the change point, {best:g}, was chosen by AIC from {len(candidates)} candidates "
-        f"between {candidates[0]:g} and {candidates[-1]:g}"
+    warnings.append(
+        f"the change point, {best:g}, was chosen by AIC from {len(loglik)} candidates between "
+        f"{min(loglik):g} and {max(loglik):g}. Intervals and tests treat it as known, so they are "
+        "too confident"
     )
-    if len(loglik) < len(candidates):
-        note += f", of which {len(candidates) - len(loglik)} gave no fit"
-    if best in (candidates[0], candidates[-1]):
-        note += ", and a better one may lie outside that range"
-    warnings.append(f"{note}; intervals and tests treat it as known, so they are too confident")
     return ramp._replace(cuts=(best,))

@@ -1,5 +1,6 @@
 """What an estimate shows: that protection builds up, that it wanes, or that there is harm."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Waning(NamedTuple):
     test: WaningTest | None = None
     direction: str | None = None  # "wanes" or "rises"; None for several curves
     build_up: float = 0.0  # how long protection builds up, if it does; the test starts after that
+    groups: Mapping[str, "Waning"] = {}  # each curve's own Wald test, if there are several
 
 
 def build_up(free: Estimate) -> float:
@@ -35,38 +37,44 @@ def build_up(free: Estimate) -> float:
         later = rows[k : k + STEPS // 4].mean(axis=0)
         if (rows[k] - later) @ beta <= 0.1 * (rows[0] - later) @ beta:
             fall, se = free.maximum.combine((rows[0] - later)[None])
-            return float(f"{times[k]:.2g}") if fall[0] > _BUILD_UP_Z * se[0] else 0.0
+            # A table's own pieces fall only at their cuts.
+            cuts = [cut for cut in free.shape.cuts if cut < times[k]]
+            end = max(cuts, default=float(f"{times[k]:.2g}"))
+            return end if fall[0] > _BUILD_UP_Z * se[0] else 0.0
     return 0.0
 
 
 def line_for(regression: Regression, free: Estimate) -> Estimate | None:
     """The line that tests a shape-free curve for waning. It is right if efficacy is steady."""
+    if not free.can_wane:
+        return None
     start = max(map(build_up, free.groups().values()))
-    for cuts in [(start,), ()] if start else [()]:
+    # The build-up can have no slope of its own if it lies within one period of a table.
+    later = [Shape("loglinear", (start,), plateau) for plateau in (False, True) if start]
+    for shape in [*later, Shape("loglinear")]:
         with suppress(FitError):
-            return regression.estimate(Shape("loglinear", cuts), [])
+            return regression.estimate(shape, [])
     return None
 
 
-def waning(regression: Regression, tested: Estimate | None) -> tuple[Waning, dict[str, Waning]]:
-    """The test of all the curves together, and each group's own Wald test."""
+def waning(regression: Regression, tested: Estimate | None) -> Waning:
     if tested is None or not tested.can_wane:
-        return Waning(), {}
+        return Waning()
     contrasts, shape = inference.waning_contrasts(tested.naive), tested.shape
     start = shape.cuts[0] if shape.model == "loglinear" and shape.cuts else 0.0
     if not len(contrast := np.vstack(contrasts)):  # a ramp that is level after its one cut
-        return Waning(), {}
+        return Waning()
     if regression.cluster is not None:  # for correlated data, the ratio is not chi-square
         test = regression.wald_test(tested, contrast)
     else:
         test = regression.likelihood_ratio_test(tested, regression.cox, shape.without_waning())
     if "groups" not in tested.records:
-        return Waning(test, _direction(tested) if test else None, start), {}
+        return Waning(test, _direction(tested) if test else None, start)
     groups = {
         label: Waning(regression.wald_test(tested, rows), _direction(group), start)
         for (label, group), rows in zip(tested.groups().items(), contrasts, strict=True)
     }
-    return Waning(test, None, start), groups
+    return Waning(test, None, start, groups)
 
 
 def _direction(estimate: Estimate) -> str:
@@ -82,9 +90,7 @@ def harm(estimate: Estimate) -> pd.DataFrame:
     so the earlier periods share only a fifth as much.
     """
     shortest, longest = estimate.clock.shortest, estimate.clock.longest
-    half = float(f"{(shortest + longest) / 2:.2g}")
-    cuts = estimate.shape.cuts if estimate.shape.model != "free" else (half,)
-    edges = np.array([shortest, *cuts, longest])
+    edges = estimate.edges if estimate.stepped else np.array([shortest, estimate.halfway, longest])
     late = (edges[:-1] + edges[1:] >= shortest + longest) | (edges[1:] == longest)
     share = np.where(late, 1 / late.sum(), _EARLY_SHARE / max(1, (~late).sum()))
     rows = estimate.mean_contrast(edges)
@@ -101,6 +107,8 @@ def claims_too_much(named: Estimate, free: Estimate) -> bool:
     """Whether a named shape disagrees with the shape-free curve, or is far surer than it."""
     shortest, longest = free.clock.shortest, free.clock.longest
     edges = shortest + (longest - shortest) * np.array([0, 1, 4, 12, 24, 36, 48]) / 48
+    if free.shape.cuts:  # a table's own periods
+        edges = free.edges
     ours, our_se = named.maximum.combine(named.mean_contrast(edges))
     theirs, their_se = free.maximum.combine(free.mean_contrast(edges))
     # If both are right, the variance of their difference is the difference of their variances.

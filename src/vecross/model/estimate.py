@@ -73,6 +73,20 @@ class Estimate:
         return self.clock.shortest
 
     @property
+    def stepped(self) -> bool:
+        return self.shape.model in ("constant", "piecewise")
+
+    @property
+    def halfway(self) -> float:
+        """A round time in the middle of the data."""
+        return float(f"{(self.clock.shortest + self.clock.longest) / 2:.2g}")
+
+    @property
+    def edges(self) -> Floats:
+        """The cuts, between the ends of the data."""
+        return np.array([self.clock.shortest, *self.shape.cuts, self.clock.longest])
+
+    @property
     def spline_df(self) -> float | None:
         if self.shape.model != "pspline":
             return None
@@ -128,6 +142,11 @@ class Estimate:
         """The curve at times that need no check."""
         times = np.array(times, float, ndmin=1)
         return self.table({"time": times}, self.log_hr(times, z or self.z()))
+
+    def pieces(self) -> pd.DataFrame:
+        """A constant or piecewise curve, with a row for each piece."""
+        start, stop = self.edges[:-1], self.edges[1:]
+        return self.table({"start": start, "stop": stop}, self.log_hr((start + stop) / 2, self.z()))
 
     def change(self, times: Floats, z: float) -> pd.DataFrame:
         change = self.limits.interval(self.contrast(times) - self.contrast(np.zeros(1)), z)

@@ -94,7 +94,7 @@ def waning_contrasts(maximum: Maximum) -> list[Floats]:
         elif isinstance(curve, Ramp):  # the slopes after the first change point
             contrasts.append(np.cumsum(rows, axis=0)[1:])
         elif isinstance(curve, AfterBuildUp):
-            contrasts.append(rows[3:])
+            contrasts.append(rows[len(rows) - curve.wanes :])
         else:  # the trend
             contrasts.append(rows[1:])
     return contrasts

@@ -23,6 +23,8 @@ from vecross.model.method import Engine, Method, Sample
 from vecross.model.rows import Rows, covariate_matrix, strata_codes
 from vecross.trial.trial import Trial
 
+_SIMPLER = {"loglinear": "constant", "ramp": "loglinear", "pspline": "loglinear"}
+
 
 class Regression(Sample):
     """The rows, strata and covariates of one trial under one set of options.
@@ -41,7 +43,7 @@ class Regression(Sample):
         self.trial, self.options, self.methods, self.added = trial, options, methods, tuple(added)
         self.chosen = asked_for(options, methods)
         self.efron = options.ties != "breslow" and not self.refusal("efron")
-        self.allow_infinite = options.limits != "wald" and not self.refusal("profile")
+        self.allow_infinite = options.limits != "wald"
         self.warnings = list(trial.warnings)
         by = [*checks.names(options.strata), *checks.names(options.by)]
         stratum, self.strata = strata_codes(trial, by, options.open_label, added)
@@ -101,7 +103,13 @@ class Regression(Sample):
             estimate = method.revise(self, estimate)
 
         maximum = averaged(estimate.maximum) if shape.model == "free" else estimate.maximum
-        profiled = self.options.limits == "profile" and shape.model != "free"
+        profiled = self.options.limits == "profile"
+        if profiled and shape.model == "free":
+            warnings.append(
+                "the shape-free curve is an average over priors, and has no profile likelihood. "
+                "For profile limits, name a constant, piecewise or log-linear model (--model)"
+            )
+            profiled = False
         if not (profiled or naive.diverged):
             return replace(estimate, limits=inference.WaldLimits(maximum))
         from vecross.model.profile import ProfileLimits
@@ -111,18 +119,14 @@ class Regression(Sample):
     def _maximize(self, shape: Shape, warnings: list[str]) -> tuple[Shape, Maximum]:
         """The curve that was asked for or, if the cases are too few for it, a simpler one."""
         cox, name = self.cox, words.MODEL_NAMES[shape.model]
-        if shape.model == "constant" or not self.allow_infinite or cox.without_level:
-            simpler = None
-        elif self.cases_by_status()[0] == 0:
+        may_simplify = self.allow_infinite and not cox.without_level
+        if may_simplify and shape.model != "constant" and self.cases_by_status()[0] == 0:
             warnings.append(
                 "no case had been vaccinated, so nothing can be said about waning. The curve is "
                 "constant, and its limit is for the average efficacy over follow-up"
             )
-            return self._maximize(Shape("constant"), warnings)
-        else:
-            simpler = {"loglinear": "constant", "ramp": "loglinear", "pspline": "loglinear"}.get(
-                shape.model
-            )
+            shape = Shape("constant")
+        simpler = _SIMPLER.get(shape.model) if may_simplify else None
         if shape.model == "free":  # whose priors would answer even where the data are silent
             cox.fit(cox.curve(Shape("constant")))
         try:
@@ -166,6 +170,8 @@ class Regression(Sample):
 
     def refusal(self, *wanted: str) -> str:
         """Why these results cannot all be had. It is empty if they can."""
+        if self.options.limits == "profile" and (models := {"ramp", "pspline"} & set(wanted)):
+            return f"{words.option(min(models))} cannot be used with {words.option('profile')}"
         return next(refusals(self.methods, wanted), "")
 
     def allow(self, *wanted: str) -> None:

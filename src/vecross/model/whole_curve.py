@@ -1,13 +1,11 @@
 """Summaries of a whole curve: averages, a simultaneous band, a crossing time, the baseline."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from vecross.base import checks
 from vecross.base.arrays import Floats
-from vecross.base.errors import InputError, warn
+from vecross.base.errors import InputError
 from vecross.base.results import Crossing
 from vecross.cox.curves import Curve
 from vecross.cox.engine import CoxModel, Maximum
@@ -70,7 +68,7 @@ def _averages(estimate: Estimate, starts: Floats, stops: Floats, z: float) -> In
 
 
 def _band_multiplier(estimate: Estimate, longest: float, level: float) -> float:
-    """What reown z in a band: a quantile of the largest standardized error from 0 to `longest`.
+    """What replaces z in a band: a quantile of the largest standardized error from 0 to `longest`.
 
     It is simulated from a fixed seed, so one fit always gives one band.
     """
@@ -94,25 +92,15 @@ def _band_multiplier(estimate: Estimate, longest: float, level: float) -> float:
 
 
 def time_below(estimate: Estimate, threshold: float, z: float) -> Crossing:
-    def efficacies(times: Floats) -> Floats:
-        return efficacy({}, estimate.log_hr(times, z))[["ve", "lower", "upper"]].to_numpy().T
-
-    fall = crossing(efficacies, points(estimate.curve, 0, estimate.clock.longest, 1000), threshold)
-    if estimate.shape.model == "piecewise" and 0 < fall.time < np.inf:
-        warn(
-            "a piecewise curve can fall only at a cut, so the time at which it falls below "
-            "the threshold says which cut, and its interval is no measure of when",
-            stacklevel=4,
-        )
-    return fall
-
-
-def crossing(limits: Callable[[Floats], Floats], times: Floats, threshold: float) -> Crossing:
     """When efficacy first falls below `threshold`.
 
     The interval is the stretch around that time in which the pointwise limits hold the threshold.
-    `limits` gives three rows for any times: the estimate, the lower limit and the upper limit.
     """
+
+    def limits(times: Floats) -> Floats:
+        return efficacy({}, estimate.log_hr(times, z))[["ve", "lower", "upper"]].to_numpy().T
+
+    times = points(estimate.curve, 0, estimate.clock.longest, 1000)
     above = limits(times) >= threshold
 
     def falls_after(k: int, row: int) -> float:

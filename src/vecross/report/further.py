@@ -9,12 +9,15 @@ import pandas as pd
 
 from vecross.base import words
 from vecross.base.errors import counted
+from vecross.base.results import WaningTest
 from vecross.findings import Findings
-from vecross.show import sentences, wording
-from vecross.show.blocks import Block, Lead, Table
+from vecross.report import phrases
+from vecross.show import sentences
+from vecross.show.blocks import Block, Choice, Lead, Table
+from vecross.show.method_wording import booster_gap
 from vecross.show.sentences import efficacy_table
 
-FRAILTY, STRAINS = "Unequal risk", "Efficacy by strain"
+STRAINS = "Efficacy by strain"
 
 
 def sections(findings: Findings) -> Iterator[tuple[str, Iterator[Block]]]:
@@ -25,7 +28,7 @@ def sections(findings: Findings) -> Iterator[tuple[str, Iterator[Block]]]:
     if fit.groups:
         yield "The booster" if fit.regression.options.booster else "Groups", _groups(findings)
     if fit.frailty:
-        yield FRAILTY, _frailty(findings)
+        yield "Unequal risk", _frailty(findings)
     if findings.strains:
         yield STRAINS, _strains(findings)
 
@@ -60,8 +63,8 @@ def headline(findings: Findings) -> Iterator[str | Lead]:
         booster, ends = fit.groups["booster"].estimate, effect.iloc[sorted({0, len(effect) - 1})]
         yield Lead(
             "Against people who are vaccinated but not boosted, on the same day, the booster's "
-            f"efficacy is {sentences.estimates(booster, ends)}.",
-            f"That is for a booster given {wording.booster_gap(fit.estimate)} after the first "
+            f"efficacy is {phrases.estimates(booster, ends)}.",
+            f"That is for a booster given {booster_gap(fit.estimate)} after the first "
             f"dose, and its times count from {booster.clock.origin}.",
         )
     if not strains:
@@ -71,11 +74,9 @@ def headline(findings: Findings) -> Iterator[str | Lead]:
         if own is None or own.relative:
             yield f"{opening}, the level of efficacy is not estimated."
             continue
-        halves = [(own.estimate.clock.shortest + own.longest) / 2, own.longest]
-        periods = own.by_period([float(f"{time:.2g}") for time in halves[:1]] + halves[1:])
-        efficacy = sentences.estimates(
-            own.estimate, periods if own.estimate.can_wane else own.curve()
-        )
+        halves = [own.estimate.halfway, own.longest]
+        periods = own.estimate.pieces() if own.estimate.stepped else own.by_period(halves)
+        efficacy = phrases.estimates(own.estimate, periods)
         waning = sentences.waning(own.estimate, own.waning)
         yield Lead(f"{opening}, estimated efficacy is {efficacy}.", waning)
     if test := strains.test:
@@ -89,15 +90,15 @@ def headline(findings: Findings) -> Iterator[str | Lead]:
             )
 
 
-def choices(findings: Findings) -> Iterator[wording.Choice]:
+def choices(findings: Findings) -> Iterator[Choice]:
     """How the strains were analysed."""
     if not (strains := findings.strains):
         return
     column, subdistribution = findings.settings["strain"], findings.settings["subdistribution"]
     hazard = "Fine and Gray's subdistribution" if subdistribution else "its cause-specific"
-    yield wording.Choice("", f"Each strain in {column} also had its own fit, of {hazard} hazard.")
+    yield Choice("", f"Each strain in {column} also had its own fit, of {hazard} hazard.")
     if strains.typing:
-        yield wording.Choice(
+        yield Choice(
             "",
             "In those fits, each typed case was weighted by the inverse of its chance of being "
             f"typed, given {strains.typing}, and the variance was robust.",
@@ -107,7 +108,7 @@ def choices(findings: Findings) -> Iterator[wording.Choice]:
         )
     for name, fit in strains.fits.items():
         if fit.model != findings.fit.model:
-            yield wording.Choice("", f"Strain '{name}' had a {words.MODEL_NAMES[fit.model]} curve.")
+            yield Choice("", f"Strain '{name}' had a {words.MODEL_NAMES[fit.model]} curve.")
 
 
 def _balance(table: pd.DataFrame) -> Iterator[Block]:
@@ -126,7 +127,7 @@ def _groups(findings: Findings) -> Iterator[Block]:
         yield Table(
             efficacy_table(fit.groups["booster"].estimate, findings.tables["booster_effect"]),
             "Boosted against unboosted on the same day, for a booster "
-            f"{wording.booster_gap(fit.estimate)} after the first dose",
+            f"{booster_gap(fit.estimate)} after the first dose",
         )
     table = pd.DataFrame({"group": list(fit.groups)})
     if fit.n_participants:
@@ -135,7 +136,7 @@ def _groups(findings: Findings) -> Iterator[Block]:
     if fit.regression.options.by:  # only the vaccinated belong to a product or a dose
         records = fit.estimate.records["groups"]
         table["vaccinated cases"] = [f"{group.vaccinated_cases:,}" for group in records]
-    table["waning"] = [sentences.waning_p(group.waning_test) for group in groups]
+    table["waning"] = [_p(group.waning_test) for group in groups]
     yield Table(table, "Each group, with the Wald test of its own waning")
     if fit.relative and not fit.regression.options.by:
         yield f"Every hazard ratio is against that of '{next(iter(fit.groups))}' at time 0."
@@ -205,9 +206,11 @@ def _strain_table(findings: Findings) -> pd.DataFrame:
         if fit:
             table = efficacy_table(fit.estimate, fit.curve(findings.strain_times(fit)))
             lines = table.to_numpy().tolist() or [("", "beyond the data", "")]
-        rows.append(
-            (name, f"{cases:,}", sentences.waning_p(tested and tested.waning_test), *lines[0])
-        )
+        rows.append((name, f"{cases:,}", _p(tested and tested.waning_test), *lines[0]))
         rows += [("", "", "", *line) for line in lines[1:]]
     headings = efficacy_table(findings.fit.estimate, findings.curve).columns
     return pd.DataFrame(rows, columns=["strain", "cases", "waning", *headings])
+
+
+def _p(test: WaningTest | None) -> str:
+    return words.p_value(test.p) if test else ""

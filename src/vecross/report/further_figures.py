@@ -1,9 +1,8 @@
-"""The report's figures for a booster, a frailty and strains."""
+"""The report's figures for a booster and for strains."""
 
 from collections.abc import Iterator
 
 import matplotlib.figure
-import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from vecross import style
@@ -12,19 +11,15 @@ from vecross.base.words import confidence
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
 from vecross.report.figures import draw_incidence, label_incidence, new_figure
-from vecross.report.further import FRAILTY, STRAINS
 from vecross.show.blocks import Figure
+from vecross.show.method_wording import booster_gap
 from vecross.show.plots import drawing_times, plot_curve
-from vecross.show.wording import booster_gap
 
 
-def of_section(findings: Findings, title: str) -> Iterator[Figure]:
-    if title == FRAILTY:
-        yield _frailty(findings)
-    if title == STRAINS and findings.strains.fits:
+def strains(findings: Findings) -> Iterator[Figure]:
+    if findings.strains.fits:
         yield _strain_curves(findings)
-    if title == STRAINS:
-        yield _strain_incidence(findings)
+    yield _strain_incidence(findings)
 
 
 def booster(estimate: Estimate) -> Figure:
@@ -62,25 +57,6 @@ def booster(estimate: Estimate) -> Figure:
     )
 
 
-def _frailty(findings: Findings) -> Figure:
-    fit, profile = findings.fit, findings.tables["frailty_profile"].drop_duplicates("variance")
-    figure, ax = new_figure(3)
-    drop = profile["loglik"] - max(profile["loglik"].max(), fit.loglik)
-    threshold = -(fit.estimate.z() ** 2) / 2
-    ax.plot(profile["variance"], drop, "o-", color=style.MODELS[fit.model])
-    ax.axhline(threshold, color=style.BLACK, linestyle="--", linewidth=1)
-    ax.set_xscale("symlog", linthresh=0.5, base=2)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.set(xlabel="Frailty variance", ylabel="Log likelihood, against the best", xlim=(0, None))
-    ax.set_ylim(max(-10, min(drop.min(), threshold) - 0.4), 0.3)
-    return Figure(
-        figure,
-        "The profile likelihood of the frailty variance. The variances at which it lies above "
-        f"the dashed line form the {confidence(fit.level)} interval.",
-        f"The log likelihood at {len(profile)} variances, over which it spans {np.ptp(drop):.1f}.",
-    )
-
-
 def _strain_curves(findings: Findings) -> Figure:
     whole, strains = findings.fit, findings.strains
     shown = sorted(strains.fits, key=strains.cases.get, reverse=True)[:6]
@@ -106,7 +82,7 @@ def _strain_curves(findings: Findings) -> Figure:
 
 
 def _strain_incidence(findings: Findings) -> Figure:
-    (figure, ax), incidence = new_figure(3.4), findings.strains.incidence()
+    (figure, ax), incidence = new_figure(3.4), findings.strains.incidence(None)
     names = incidence.groupby("strain")["cases"].max().nlargest(4).index
     for name, colour in zip(names, style.GROUPS, strict=False):
         draw_incidence(ax, incidence[incidence["strain"] == name], name, colour)

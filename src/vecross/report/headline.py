@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vecross.analysis.result import Fit
 from vecross.base import decisions
 from vecross.base.errors import counted
-from vecross.base.words import MODEL_NAMES, capital, confidence, duration, sentence
+from vecross.base.words import MODEL_NAMES, capital, confidence, sentence
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
-from vecross.report import figures, further, further_figures
+from vecross.report import figures, further, further_figures, phrases
 from vecross.report.repeating import look_time
 from vecross.show import sentences, wording
 from vecross.show.blocks import Block, Lead, Points, Table
@@ -70,27 +71,21 @@ def _estimates(findings: Findings) -> Iterator[str | Lead]:
         clock = "" if origin in origins else f"Times count from {origin}."
         origins.add(origin)
         if fit.relative:
-            yield Lead(
-                opening + _ratio(findings, estimate), f"{clock} Its level is unknown.".lstrip()
-            )
+            yield Lead(opening + _ratio(fit, estimate), f"{clock} Its level is unknown.".lstrip())
             continue
         periods = findings.tables["periods"]
         periods = periods.query("group == @name") if name else periods
-        if not estimate.can_wane:
-            periods = estimate.at(0)
+        if estimate.stepped and findings.settings["periods"] is None:
+            periods = estimate.pieces()
         against = " against the unvaccinated" if fit.regression.options.booster else ""
-        efficacy = sentences.estimates(estimate, periods)
+        efficacy = phrases.estimates(estimate, periods)
         yield Lead(f"{opening}Estimated efficacy{against} is {efficacy}.", clock)
-    yield Lead(sentences.waning(fit.estimate, fit.waning, fit.group_waning()))
-    for line in sentences.harm(fit.estimate, findings.harm):
+    yield Lead(sentences.waning(fit.estimate, fit.waning))
+    for line in map(phrases.signed, sentences.harm(fit.estimate, findings.harm)):
         yield Lead(line) if findings.harm["harm"].any() else line
     yield from map(Lead, sentences.same_curves(fit.groups_test, fit.level))
-    # To say that a curve which cannot fall has not fallen would falsely reassure.
-    for line, estimate in zip(findings.crossings(), fit.estimate.groups().values(), strict=False):
-        if estimate.can_wane or findings.threshold != 0.5:
-            yield line
+    yield from phrases.crossings(findings)
     yield from further.headline(findings)
-    yield from wording.records(fit.estimate)
     yield from fit.notes()
 
 
@@ -111,24 +106,22 @@ def _basis(findings: Findings) -> Iterator[str | Lead]:
         yield Lead("A guess about the file.", guess)
 
 
-def _ratio(findings: Findings, estimate: Estimate) -> str:
-    """The headline of a fit with no level."""
-    fit, unit = findings.fit, estimate.clock.unit
-    last = sentences.ends(estimate, findings.at)[-1]
-    if start := fit.build_up or estimate.waning_starts:  # the climb until then is not waning
-        contrast = np.diff(estimate.contrast(np.array([start, last])), axis=0)
-        ratio, _, lower, upper = np.exp(estimate.limits.interval(contrast, estimate.z()))[:, 0]
-        return (
-            f"The hazard ratio at {duration(last, unit)} is {ratio:.3g} ({confidence(fit.level)} "
-            f"interval {lower:.3g} to {upper:.3g}) times that at {duration(start, unit)}."
-        )
-    shares_reference = fit.groups and not fit.regression.options.by
-    reference = next(iter(fit.groups)) if shares_reference else estimate.label
-    if reference == estimate.label and not estimate.can_wane:
-        return "This is the reference for the hazard ratios."
-    against = "its value" if reference == estimate.label else f"that of {reference}"
-    ratio = sentences.estimates(estimate, estimate.at(last))
-    return f"The hazard ratio, against {against} at time 0, is {ratio}."
+def _ratio(fit: Fit, estimate: Estimate) -> str:
+    """The headline of a fit with no level. Any climb after the dose is not waning."""
+    if not estimate.can_wane:
+        if estimate.coef_index[0] in estimate.naive.likelihood.known.held_at_zero:
+            return "The hazard ratio is taken to be constant."
+        value = phrases.estimates(estimate, estimate.pieces())
+        return f"The hazard ratio, against that of {next(iter(fit.groups))}, is {value}."
+    start, end = fit.build_up or estimate.waning_starts, estimate.clock.longest
+    middle, unit = float(f"{(start + end) / 2:.2g}"), estimate.clock.unit
+    contrast = np.diff(estimate.mean_contrast(np.array([start, middle, end])), axis=0)
+    ratio, _, lower, upper = np.exp(estimate.limits.interval(contrast, estimate.z()))[:, 0]
+    return (
+        f"The hazard ratio {sentences.period(middle, end, unit)} is {ratio:.3g} "
+        f"({confidence(fit.level)} interval {lower:.3g} to {upper:.3g}) times that "
+        f"{sentences.period(start, middle, unit)}."
+    )
 
 
 def assumptions(findings: Findings) -> Iterator[Block]:

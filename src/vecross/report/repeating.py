@@ -159,6 +159,8 @@ def _inference(findings: Findings) -> Iterator[str]:
     yield f"We give {confidence(fit.level)} intervals, not adjusted for repeated looks."
     if fit.waning_test:
         tested = "" if fit.named else " of a straight line against a constant"
+        if fit.model == "ramp":
+            tested = ", against a curve that is level after the first change point"
         if fit.build_up:
             tested += f", after a build-up of {duration(fit.build_up, fit.unit)} that was estimated"
         yield f"Waning was tested by a two-sided {fit.waning_test.method} test{tested}."

@@ -21,9 +21,9 @@ from vecross.base.arrays import RiskIntervals
 from vecross.base.words import MODEL_NAMES, capital, confidence, duration, tested
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
-from vecross.report import figures, further, further_figures, headline
-from vecross.report.repeating import command, file_name
-from vecross.show import sentences, summary, wording
+from vecross.report import figures, further, further_figures, headline, phrases
+from vecross.report.repeating import command, file_name, methods_paragraph
+from vecross.show import sentences, summary
 from vecross.show.blocks import Block, Lead, Points, Table, holds_labels
 from vecross.trial.flow import cases_since_vaccination
 
@@ -67,7 +67,8 @@ def _further(findings: Findings, title: str, blocks: Iterator[Block]) -> Iterato
         yield (
             _table(_signs(block.frame), f"{block.caption}.") if isinstance(block, Table) else block
         )
-    yield from further_figures.of_section(findings, title)
+    if title == further.STRAINS:
+        yield from further_figures.strains(findings)
 
 
 def _signs(table: pd.DataFrame) -> pd.DataFrame:
@@ -201,28 +202,15 @@ def _efficacy(findings: Findings) -> Iterator[Block]:
 
 def _model(findings: Findings) -> Iterator[Block]:
     fit, estimate = findings.fit, findings.fit.estimate
-    yield (
-        f"The model is a {wording.kind(fit.regression)} regression on calendar time, in which the "
-        f"hazard ratio is a {MODEL_NAMES[fit.model]} function of time since "
-        f"{estimate.clock.brief} ({wording.in_brief(fit.regression, estimate)})."
-    )
+    yield methods_paragraph(findings)
     if test := fit.waning_test:
-        null = "level after the first change point" if fit.model == "ramp" else "constant"
-        if fit.build_up:
-            null = "constant once it has built up"
-        yield (
-            f"The {test.method} test sets {'that curve' if fit.named else 'a straight line'} "
-            f"against the hypothesis that efficacy is {null}: {tested(test)}. It is two-sided, "
-            f"and the findings judge it at the {confidence(round(1 - fit.level, 10))} level."
-        )
-    terms = summary.main_terms(estimate)
-    caption = "Coefficients, on the scale of the log hazard ratio."
-    if fit.spline_df is not None:
-        caption += f" The spline has {fit.spline_df:.2f} df, and the trend is its linear part."
-    level = confidence(fit.level)
-    if len(terms):
-        terms.columns = pd.Index(["estimate", "standard error", f"lower {level}", f"upper {level}"])
-        yield _table(terms.rename_axis("Term"), caption, "#.3g")
+        level = confidence(round(1 - fit.level, 10))
+        yield f"The test of waning gives {tested(test)}, and is judged at the {level} level."
+    if fit.named:
+        caption = "Coefficients, on the scale of the log hazard ratio."
+        if fit.spline_df is not None:
+            caption += f" The spline has {fit.spline_df:.2f} df, and the trend is its linear part."
+        yield _table(_signs(summary.terms_table(estimate)), caption)
     if estimate.covariates:
         yield _table(summary.covariates_table(estimate), "The covariates' hazard ratios.")
 
@@ -235,7 +223,7 @@ def _shape(findings: Findings) -> Iterator[Block]:
             "The shape-free curve: what the data support with almost no assumed shape.",
         )
     if findings.nonlinearity:
-        yield sentences.nonlinearity(findings.nonlinearity, fit.level)
+        yield phrases.nonlinearity(findings.nonlinearity, fit.level)
     if "comparison" in findings.tables:
         ranked = findings.tables["comparison"].drop(columns="note").rename(index=MODEL_NAMES)
         ranked = ranked.set_axis(["parameters", "log-likelihood", "AIC", "above the best"], axis=1)

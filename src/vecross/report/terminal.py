@@ -7,7 +7,7 @@ from typing import Any
 from vecross.base import decisions
 from vecross.base.words import columns
 from vecross.findings import Findings
-from vecross.report import further
+from vecross.report import further, phrases
 from vecross.show import sentences
 from vecross.show.blocks import Block, Table
 from vecross.show.crude_table import as_read
@@ -82,19 +82,16 @@ def as_json(findings: Findings) -> str:
 
 
 def as_text(findings: Findings, flow: bool) -> str:
-    """The fit's summary, a block for each thing that was asked for, and any other warnings."""
+    """The fit's summary, with every warning, and a block for each thing that was asked for."""
+    fit, settings = findings.fit, findings.settings
     blocks: list[Block] = ["\n".join(guesses(findings))]
     if isinstance(findings.trial, CountTable):
-        blocks.append(as_read(findings.trial, findings.fit.level))
-    blocks += [findings.fit.summary(findings.times, findings.settings["periods"])]
+        blocks.append(as_read(findings.trial, fit.level))
+    blocks.append(fit.summary(settings["at"], settings["periods"], findings.warnings))
     blocks += _asked_for(findings, flow)
     for _, section in further.sections(findings):
         blocks += section
-    text = "\n\n".join(filter(None, map(_text, blocks)))
-    doubts = [f"Warning: {note}" for note in findings.warnings]
-    if rest := [line for line in doubts if line not in text]:
-        text += "\n\n" + "\n".join(rest)
-    return text
+    return "\n\n".join(filter(None, map(_text, blocks)))
 
 
 def guesses(findings: Findings) -> list[str]:
@@ -110,7 +107,7 @@ def _asked_for(findings: Findings, flow: bool) -> Iterator[Block]:
     for name, (title, limits) in EFFICACY_TABLES.items():
         if name in tables:
             yield Table(sentences.efficacy_table(fit.estimate, tables[name], limits), title)
-    yield "\n".join(findings.crossings())
+    yield "\n".join(phrases.crossings(findings))
     if "residuals" in tables:
         yield Table(
             tables["residuals"], f"Vaccinated cases by time since {fit.estimate.clock.brief}"
@@ -120,7 +117,7 @@ def _asked_for(findings: Findings, flow: bool) -> Iterator[Block]:
         notes = [f"{model}: {note}" for model, note in findings.comparison_notes.items()]
         yield "\n".join([_text(Table(ranked, "Curves by AIC, best first")), *notes])
     if findings.nonlinearity:
-        yield sentences.nonlinearity(findings.nonlinearity, fit.level)
+        yield phrases.nonlinearity(findings.nonlinearity, fit.level)
 
 
 def _text(block: Block) -> str:

@@ -16,6 +16,15 @@ class Lead(NamedTuple):
     rest: str = ""
 
 
+class Choice(NamedTuple):
+    """The words for one choice that an analysis made."""
+
+    phrase: str  # for the line that names the model
+    sentence: str  # for the methods paragraph of a paper
+    assumption: Lead | None = None
+    result: str = ""  # what came of it, for the notes
+
+
 class Command(NamedTuple):
     """A line to be typed, in pieces between which it may be broken. It is shown as it is."""
 

@@ -25,13 +25,16 @@ class Summary(str):
         return self.html
 
 
-def main_terms(estimate: Estimate) -> pd.DataFrame:
-    """The coefficients that mean something one by one, which a shape-free curve's do not."""
+def terms_table(estimate: Estimate) -> pd.DataFrame:
+    """The coefficients that mean something one by one, which a spline's do not."""
     terms = estimate.coefficients()
-    if estimate.shape.model == "free":
-        return terms[:0]
     of_spline = terms.index.isin(estimate.curve.names) & terms.index.str.contains(r"spline \d+$")
-    return terms[~of_spline]
+    rows = [
+        (name, words.significant(value, 5), words.significant(se), _limits(lower, upper))
+        for name, value, se, lower, upper in terms[~of_spline].itertuples()
+    ]
+    interval = f"{words.confidence(estimate.level)} interval"
+    return pd.DataFrame(rows, columns=["term", "estimate", "se", interval])
 
 
 def covariates_table(estimate: Estimate) -> pd.DataFrame:
@@ -54,24 +57,26 @@ def summarize(
     curve: pd.DataFrame,
     findings: Sequence[str],
     warnings: Sequence[str],
+    named: bool,
 ) -> Summary:
-    """`size` is the numbers of participants and of cases. A table has no participants."""
+    """`size` is the numbers of participants and of cases. A table has no participants.
+
+    Coefficients and likelihoods are shown only for a shape that was `named`.
+    """
     name = words.MODEL_NAMES[estimate.shape.model]
     title = f"{wording.kind(regression)} model on calendar time, {name} efficacy"
     if estimate.label:
         title += f", in group '{estimate.label}'"
-    counts = f"{counted(size[1], 'case')}; {wording.in_brief(regression, estimate)}"
+    phrases = [choice.phrase for choice in wording.choices(regression, estimate) if choice.phrase]
+    counts = "; ".join([counted(size[1], "case"), *phrases])
     if size[0]:
         counts = f"{size[0]:,} participants, {counts}"
-    rows = [
-        (name, words.significant(value, 5), words.significant(se), _limits(lower, upper))
-        for name, value, se, lower, upper in main_terms(estimate).itertuples()
-    ]
-    interval = f"{words.confidence(estimate.level)} interval"
-    terms = pd.DataFrame(rows, columns=["term", "estimate", "se", interval])
-    tables = [terms, covariates_table(estimate), efficacy_table(estimate, curve)]
-    tables = [table for table in tables if len(table)]
-    closing = [*_measures(regression, estimate), *findings, *wording.records(estimate)]
+    tables = [covariates_table(estimate)] if estimate.covariates else []
+    tables.append(efficacy_table(estimate, curve))
+    closing = list(findings)
+    if named:
+        tables.insert(0, terms_table(estimate))
+        closing[:0] = _measures(regression, estimate)
     closing += [f"Warning: {warning}" for warning in warnings]
 
     blocks = [f"{title}\n{counts}", *map(words.columns, tables), "\n".join(closing)]
@@ -89,7 +94,7 @@ def summarize(
 def _measures(regression: Regression, estimate: Estimate) -> list[str]:
     measures = []
     # The likelihood belongs to the whole model, and not to one group. A weighted sum is none.
-    if not (estimate.label or estimate.shape.model == "free" or regression.refusal("compare")):
+    if not (estimate.label or regression.refusal("compare")):
         kinds = {"counts": "conditional ", "interval": "", "frailty": "marginal "}
         kind = next((kinds[name] for name in kinds if name in regression.chosen), "partial ")
         measures += [f"Log {kind}likelihood {estimate.loglik:.3f}", f"AIC {estimate.aic:.2f}"]

@@ -46,14 +46,14 @@ class Moments:
         self._who = who = np.flatnonzero(sets.leave > sets.dosed)
         dose, enter, leave = sets.vaccinated.take(who), sets.dosed.take(who), sets.leave.take(who)
         half = (edges[1:] - edges[:-1]) / 2
-        width, origin = 2 * half.min(), dose.min()
+        width, origin = 2 * half.min(), dose.min() if len(dose) else 0.0
 
         position = (dose - origin) / width
         cell_key = position.astype(int)
         self._offset = cell_key + 0.5 - position
         # Both parts rise with the vaccination time, so their sum tells bins apart.
         divides = (time - edges[1:-1, None]).ravel()
-        divides = divides[(divides > origin) & (divides <= dose.max())]
+        divides = divides[(divides > origin) & (divides <= dose.max(initial=origin))]
         bin_key = cell_key + loops.rank(np.sort(np.append(divides, origin)), dose)
         bins, n_bins = _renumber(bin_key)
         member = np.empty(n_bins, int)

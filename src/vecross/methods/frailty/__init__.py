@@ -1,6 +1,5 @@
 """A gamma frailty: people differ in risk, and the curve is an individual's."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,7 @@ class Frailty(Method):
     name = "frailty"
     refuses = {
         "weights weight_for robust cluster strain residuals nonlinearity paper_conventions "
-        "profile": ("the frailty model has a likelihood and a variance of its own"),
+        "profile": "the frailty model has a likelihood and a variance of its own",
         "efron": "the frailty model takes ties as Breslow does",
     }
     joins = "recurrent by product booster relative"
@@ -47,15 +46,6 @@ class Frailty(Method):
         profile = _profile(sample, cox, null)
         best = profile.best(1e-4) if self.variance is None else profile.at(self.variance, 1e-4)
         return null._replace(point=null.point._replace(loglik=profile.frailty.loglik(best)))
-
-    def doubts(self, sample: Sample, estimate: Estimate) -> Iterator[str]:
-        _, lower, upper = estimate.records["frailty"]
-        if upper > 1 + 4 * lower:
-            limit = "the largest tried" if upper == np.inf else f"{upper:.3g}"
-            yield (
-                f"the data say little about the frailty variance: any from {lower:.3g} to "
-                f"{limit} fits. Read the curve over a range of variances"
-            )
 
 
 def _profile(sample: Sample, cox: CoxModel, naive: Maximum) -> VarianceProfile:

@@ -1,4 +1,4 @@
-"""A gamma frailty of a given variance, fitted by EM on the ordinary model with an offset.
+"""A gamma frailty of a given variance, fitted by EM on the Cox model with an offset.
 
 Each person's hazard is multiplied by U_i, which has mean 1 and variance v. Someone with d cases and
 the cumulative hazard H adds to the marginal log likelihood, besides their cases' log hazards,
@@ -33,7 +33,7 @@ class Solution(NamedTuple):
 
 
 class FrailtyModel:
-    """The frailty models around one ordinary fit, which must have Breslow's ties."""
+    """The frailty models around one naive fit, which must have Breslow's ties."""
 
     def __init__(self, cox: CoxModel, naive: Maximum, person: Ints) -> None:
         self.cox, self.naive, self.person = cox, naive, person

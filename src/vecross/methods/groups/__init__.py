@@ -1,15 +1,11 @@
 """A curve for each subgroup, with its own baseline hazard, or for each product, against one."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from vecross.base.errors import InputError, counted
+from vecross.base.errors import InputError
 from vecross.base.options import FitOptions
 from vecross.methods.groups.curves import Grouped
-from vecross.model.estimate import Estimate
 from vecross.model.method import Sample
-from vecross.model.reliability import FEW_CASES
 from vecross.model.rows import Rows
 
 MOST_GROUPS = 12
@@ -24,19 +20,6 @@ class Subgroups(Grouped):
         _check_number(self.name, column, labels)
         rows = rows.split_at_vaccination()[0]
         return rows._replace(group=codes[rows.source]), labels
-
-    def doubts(self, sample: Sample, estimate: Estimate) -> Iterator[str]:
-        yield from super().doubts(sample, estimate)
-        rows = sample.rows
-        for k, label in enumerate(self.labels):
-            cases = rows.cases[(rows.group == k) & np.isinf(rows.risk.vaccinated)].sum()
-            if cases == 0 and not self.options.relative:
-                yield f"group '{label}' has no unvaccinated case, so efficacy has no lower limit"
-            elif cases < FEW_CASES and not self.options.relative:
-                yield (
-                    f"group '{label}' has only {counted(cases, 'unvaccinated case')}, so its "
-                    "curve is rough"
-                )
 
 
 class Products(Grouped):

@@ -43,10 +43,11 @@ class Grouped(Method):
         vaccinated = np.isfinite(rows.risk.vaccinated)
         cases = np.bincount(rows.group[vaccinated], rows.cases[vaccinated], len(labels)).astype(int)
         informative = cases > 0
-        if not informative.all():
+        # With no level, a subgroup's vaccinated are compared only with one another.
+        if not informative.all() and not (self.options.by and self.options.relative):
             reach = RiskSets(rows.risk, rows.stratum).reach
             informative = np.array([(reach[rows.group == k] > 0).any() for k in range(len(labels))])
-        if not informative.any():  # the engine says why
+        if not informative.any():  # what follows says why
             informative[:] = True
         person = sample.trial.person
         for k, label in enumerate(labels):
@@ -96,16 +97,18 @@ class Grouped(Method):
         )
 
     def doubts(self, sample: Sample, estimate: Estimate) -> Iterator[str]:
-        model, cuts = estimate.shape.model, estimate.shape.cuts
-        for label, shape, clock, n in estimate.records["groups"]:
-            cases = counted(n, "vaccinated case")
-            if shape.model != model or n == 0:
+        model, cuts, rows = estimate.shape.model, estimate.shape.cuts, sample.rows
+        has_controls = self.name == "by" and not self.options.relative
+        for k, (label, shape, clock, n) in enumerate(estimate.records["groups"]):
+            cases, controls = counted(n, "vaccinated case"), rows.cases[rows.group == k].sum() - n
+            if shape.model != model:
                 yield (
                     f"group '{label}' has {cases}, so nothing can be said about its waning. Its "
                     "curve is constant, with limits for its average efficacy over follow-up"
                 )
-            elif n < FEW_CASES:
-                yield f"group '{label}' has only {cases}, so its curve is rough"
+            elif 0 < n < FEW_CASES or (has_controls and controls < FEW_CASES):
+                cases += f" and {controls:,} unvaccinated" * has_controls
+                yield f"group '{label}' has {cases}, so its curve is rough"
             if shape.model == model and shape.cuts != cuts:
                 yield (
                     f"group '{label}' is followed only to {clock.longest:.4g}, so its curve has "

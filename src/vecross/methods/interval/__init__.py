@@ -13,6 +13,7 @@ from vecross.model.rows import Rows
 from vecross.trial.trial import Trial
 
 _FEW_INFECTIONS = 100
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # whose multiples fill the unit interval most evenly
 
 
 class BetweenTests(Method):
@@ -43,11 +44,31 @@ class BetweenTests(Method):
             )
 
 
+class Dated(Method):
+    """Each infection is put on one day, for the pooled fit that looks for groups at unequal risk.
+
+    The days are spread evenly over the gaps between the tests. At the positive tests, or at the
+    midpoints, the cases of those who enrolled together would bunch, and pass for a higher risk.
+    """
+
+    def arrange(self, sample: Sample, rows: Rows) -> Rows:
+        trial, (start, stop, event, dose) = sample.trial, rows.risk
+        cases, left = np.flatnonzero(event), _last_negatives(trial)
+        cases = cases[np.lexsort((dose[cases], stop[cases], left[cases]))]  # in any file's order
+        share = np.arange(1, len(cases) + 1) * _GOLDEN_RATIO % 1
+        days = np.full(trial.person.max() + 1, np.inf)
+        days[trial.person[cases]] = left[cases] + share * (stop - left)[cases]
+        day = days[trial.person]
+        event = (start < day) & (day <= stop)
+        return rows._replace(risk=rows.risk._replace(stop=day.clip(start, stop), event=event))
+
+
 def _last_negatives(trial: Trial) -> Floats:
-    assert trial.follow.left is not None
-    # A positive test that is not counted leaves only the time known to be well.
+    follow, row = trial.follow, trial.counted.row
+    assert follow.left is not None
+    # If a positive test is not counted, all the time that is counted came before the infection.
     counted = np.bincount(trial.person, trial.risk.event)[trial.person] > 0
-    return np.where(counted, trial.follow.left[trial.counted.row], trial.risk.stop)
+    return np.where(counted, follow.left[row], follow.stop[row])
 
 
 METHOD = BetweenTests

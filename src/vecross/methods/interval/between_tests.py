@@ -8,7 +8,7 @@ without the second term if they never tested positive. The first term is their t
 "well", and the second their time in which they fell "ill". The baseline hazard has a jump for
 each test day, which is spread evenly over any long wait since the day before. The likelihood is
 concave in the jumps. For given coefficients the jumps are found by Newton's method
-on the few that are not zero, and the ordinary engine then climbs this profile likelihood.
+on the few that are not zero, and the Cox model's engine then climbs this profile likelihood.
 
 A curve of steps could be fitted to the noise by moving jumps about between the tests. So for that
 curve the baseline hazard is level over a few long stretches, each of which has one jump.
@@ -297,8 +297,8 @@ class Profile(Likelihood):
 def _best_between(values: Floats, taken: Flags) -> Flags:
     """The largest positive value in each stretch between those taken."""
     stretch, chosen = taken.cumsum(), np.zeros(len(values), bool)
-    (places,) = np.nonzero(values * ~taken)
-    order = places[np.lexsort((values[places], stretch[places]))]
+    open_rows = np.flatnonzero(values * ~taken)
+    order = open_rows[np.lexsort((values[open_rows], stretch[open_rows]))]
     chosen[order[np.diff(stretch[order], append=-1) != 0]] = True
     return chosen
 
