@@ -12,11 +12,12 @@ dependencies:
       - scipy>=1.13
       - matplotlib>=3.9
       - numba>=0.60; sys_platform != 'darwin' or platform_machine != 'x86_64'
+      - charset-normalizer>=3.3
       - openpyxl>=3.1
       - xlrd>=2.0
       - pyarrow>=16
       - pyreadstat>=1.3.8
-      - rdata>=1.1,<1.2
+      - rdata>=1.1
       - filelock>=3.13
       - threadpoolctl>=3.2
       - tqdm>=4.66

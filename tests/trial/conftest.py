@@ -1,11 +1,16 @@
+import argparse
+import shlex
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from vecross import read_trial
+from vecross import fit, read_trial
 from vecross.base.resources import DATA
+from vecross.cli import flags
+from vecross.read.settings import ReadOptions
 
 
 @pytest.fixture
@@ -67,3 +72,28 @@ def read_text(tmp_path):
         return read_trial(path, **options)
 
     return read
+
+
+@pytest.fixture
+def read_line(monkeypatch):
+    """Read a file under this folder, with flags as they would be typed. Decliners are kept."""
+    monkeypatch.chdir(Path(__file__).parent)
+    parser = argparse.ArgumentParser()
+    flags.add_file(parser)
+
+    def read(line):
+        args = parser.parse_args(shlex.split(line))
+        return read_trial(args.file, **{"decliners": "keep"} | flags.given(args, ReadOptions))
+
+    return read
+
+
+@pytest.fixture
+def estimates():
+    """The coefficients of the paper's own fit, for which R's answers are known."""
+
+    def estimates(trial, model="loglinear", **options):
+        with warnings.catch_warnings(action="ignore"):
+            return fit(trial, model=model, pooled=True, **options).params.tolist()
+
+    return estimates

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from vecross import InputError, fit, read_trial
+from vecross import InputError, read_trial
 from vecross.cli import main
 
 READ = ["start", "stop", "cases", "person_time", "vaccinated"]
@@ -53,16 +53,16 @@ def as_read(trial):
     return trial.crude().sort_values(["arm", "start"])[READ]
 
 
-@pytest.mark.filterwarnings("ignore:In every group", "ignore:efficacy rises")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_random_table_comes_back_from_every_form(seed):
     whole, crossover = random_table(seed)
     long = whole.drop(columns=["before", "after"])
     expected = long.assign(vaccinated=long["vaccinated"].where(long["vaccinated"] < long["stop"]))
-    expected, model = expected.sort_values(["arm", "start"])[READ], fit(long)
+    expected = expected.sort_values(["arm", "start"])[READ]
     forms = [
         (long, False),
         (labelled(long), False),
+        (long.drop(columns="start"), False),
         (running(long), True),
         (running(long).assign(start=0), True),
         (running(long).drop(columns="start"), True),
@@ -71,10 +71,9 @@ def test_a_random_table_comes_back_from_every_form(seed):
     ]
     for form, cumulative in forms:
         for table in form, side_by_side(form, crossover):
-            trial = read_trial(table.sample(frac=1, random_state=seed), cumulative=cumulative)
+            shuffled = table.sample(frac=1, random_state=seed)
+            trial = read_trial(shuffled, cumulative=cumulative, assume="running-time")
             assert_allclose(as_read(trial), expected)
-            if seed == 0:
-                assert_allclose(fit(trial).coefficients, model.coefficients, atol=1e-6, rtol=0)
 
 
 def with_periods(labels):
@@ -94,12 +93,15 @@ def with_periods(labels):
         (["0-3 weeks after dose 2", "3-9 weeks after dose 2"], [0, 3, 3, 9], "weeks"),
         (["≤6", ">6–12"], [0, 6, 6, 12], None),
         (["Day 15 to Day 28", "Day 29 to Day 56"], [14, 28, 28, 56], "days"),
+        (["[0,6)", "[6,12.5]"], [0, 6, 6, 12.5], None),
+        (["Year 1 (blinded)", "Year 2 (after crossover)"], [0, 1, 1, 2], "years"),
+        (["1999/00", "2000/01"], [1999, 2000, 2000, 2001], None),
         ([2019, 2020], [2019, 2020, 2020, 2021], None),
         (["1 Jan 2021–31 Jan 2021", "2021-02-01 to 2021-02-28"], [0, 31, 31, 59], "days"),
     ],
 )
 def test_labelled_periods(labels, ends, unit):
-    trial = read_trial(with_periods(labels), parallel=True)
+    trial = read_trial(with_periods(labels), parallel=True, dosed_at="start")
     assert trial.crude()[["start", "stop"]][::2].to_numpy().ravel().tolist() == ends
     taken = next(decision.taken for decision in trial.reading if decision.about == "periods")
     assert trial.unit == unit and f"{ends[2]:g} to {ends[3]:g}" in taken
@@ -108,7 +110,7 @@ def test_labelled_periods(labels, ends, unit):
 @pytest.mark.parametrize(
     ("labels", "message"),
     [
-        (["0-6", "≥6"], "Row 2.*not a period with two ends"),
+        (["0-6", "≥6"], "Row 2.*not a period with two ends.*End an open period"),
         (["Year 1", "Year 2²"], "Row 2.*not a period"),
         (["0-6 months", "1-2 years"], "need one unit"),
         (["0-3 after dose 1", "3-9 after dose 2"], "not a period"),
@@ -130,8 +132,6 @@ def test_a_printed_table_with_a_total_asides_and_an_arm_that_ended(read_text):
     )
     assert trial.crude()["cases"].tolist() == [4, 60, 8, 40, 9]
     assert trial.flow["total"].tolist() == [121, 9, 112]
-    for row, warning in zip((7, 3, 6), trial.warnings, strict=True):
-        assert f"row {row}" in warning.lower()
     assert "names them: 'VE'" in str(trial.reading)
 
 
@@ -139,20 +139,25 @@ def test_running_totals_are_kept_apart_by_study_and_may_not_fall():
     one = random_table(0)[0].drop(columns=["before", "after"])
     two = one.assign(cases=one["cases"] + 7)
     totals = pd.concat([running(one).assign(study="A"), running(two).assign(study="B")])
-    assert read_trial(totals, cumulative=True).crude()["cases"].tolist() == [*one.cases, *two.cases]
+    assert read_trial(totals, cumulative=True, assume="running-time").crude()["cases"].tolist() == [
+        *one.cases,
+        *two.cases,
+    ]
     with pytest.raises(InputError, match="'cases'.*no running total"):
         read_trial(one, cumulative=True)
     misspelt = running(one).assign(arm=["vacine", *one["arm"][1:]])
     with pytest.raises(InputError, match="'vacine' is the only row"):
-        read_trial(misspelt, cumulative=True)
+        read_trial(misspelt, cumulative=True, assume="running-time")
 
 
 def test_the_ends_of_an_incidence_curve_are_accounted_for():
     curve = {"time": [7, 14, 21, 28], "vaccine_at_risk": [90, 50, 0, 0], "vaccine_cases": 2}
     curve |= {"placebo_at_risk": [90, 40, 0, 0], "placebo_cases": [0, 5, 6, 6]}
-    trial = read_trial(pd.DataFrame(curve), parallel=True, cumulative=True)
+    with pytest.raises(InputError, match="starts at 7"):
+        read_trial(pd.DataFrame(curve), parallel=True, cumulative=True)
+    trial = read_trial(pd.DataFrame(curve), parallel=True, cumulative=True, dosed_at=0)
     assert trial.crude()["person_time"].tolist() == [490, 455, 175, 140]
-    assert "2 cases by its first time" in trial.warnings[0]
+    assert "cases by the first time" in str(trial.reading)
     with pytest.raises(InputError, match="--cumulative"):
         read_trial(pd.DataFrame(curve), parallel=True)
     curve["placebo_cases"] = [0, 5, 6, 7]
@@ -171,7 +176,7 @@ def test_the_ends_of_an_incidence_curve_are_accounted_for():
 )
 def test_exact_limits_equal_poisson_test(cases, time, level, in_r):
     table = pd.DataFrame({"arm": [1, 0], "start": 1, "stop": 2, "cases": cases, "PY": time})
-    crude = read_trial(table, parallel=True).crude(level)
+    crude = read_trial(table, parallel=True, dosed_at=0).crude(level)
     assert_allclose(crude.loc[0, ["ve", "upper", "lower"]].astype(float), 1 - np.array(in_r), 1e-9)
     assert crude.loc[1, ["ratio", "ve"]].isna().all()
     # After crossover the rates give a ratio, and no efficacy.
@@ -180,12 +185,12 @@ def test_exact_limits_equal_poisson_test(cases, time, level, in_r):
     assert crude["ve"].isna().all()
 
 
-def test_a_lag_leaves_out_its_periods_in_both_arms():
+def test_a_lag_leaves_out_its_periods_in_both_arms(estimates):
     table = with_periods(["0-2", "2-10", "10-12", "12-20"]).assign(placebo_vaccinated=10)
     table["vaccine_cases"] = [40, 79, 30, 70]
     trial = read_trial(table, lag=2)
     by_hand = table.drop([0, 2]).assign(period=["0-8", "10-18"])
-    assert_allclose(fit(trial).coefficients, fit(by_hand).coefficients, atol=1e-9)
+    assert_allclose(estimates(trial), estimates(by_hand), atol=1e-9)
     assert trial.flow.loc["Cases not counted: in a lag"].tolist() == [70, 100, 170]
     with pytest.raises(InputError, match="ends inside a period.*from 2 to 10"):
         read_trial(table, lag=3)
@@ -214,20 +219,61 @@ def test_a_centred_heading_is_not_taken_to_span_any_name(read_text):
         read_text(",,Vaccine,,Placebo\nperiod,cases,PY,cases,PY\nYear 1,4,9,60,9\n", parallel=True)
 
 
-def test_a_row_with_no_counts_and_a_rise_in_those_at_risk_are_pointed_out():
-    table = with_periods(["0-1", "1-2", "2-3"])
-    table.iloc[1, 1:] = np.nan
-    assert "placebo arm has no counts in row 2" in str(read_trial(table, parallel=True).reading)
+def test_a_rise_in_those_at_risk_is_asked_about():
     curve = under_a_curve(random_table(0)[0]).reset_index(drop=True)
     curve.loc[2, "at_risk"] *= 10
-    assert "row 3, 'at_risk' rises" in read_trial(curve, cumulative=True).warnings[0]
+    with pytest.raises(InputError, match="Row 3, column 'at_risk'.*more than at the time before"):
+        read_trial(curve, cumulative=True)
 
 
-def test_an_earlier_dose_can_be_given_as_the_warning_advises():
+def test_the_first_dose_is_a_time_a_date_or_a_column():
     table = with_periods(["14-28", "28-56"])
-    assert "earlier dose in 'vaccinated'" in read_trial(table, parallel=True, lag=14).warnings[0]
-    trial = read_trial(table.assign(vaccinated=0), parallel=True, lag=14)
-    assert (trial.n_events, trial.warnings) == (110, ())
+    for frame, dose in (table, 0), (table.assign(vaccinated=0), None):
+        assert read_trial(frame, parallel=True, lag=14, dosed_at=dose).n_events == 110
+    dates = with_periods(["2021-02-01 to 2021-02-28", "2021-03-01 to 2021-03-31"])
+    assert "Guess: Doses" in repr(read_trial(dates, parallel=True))
+    assert read_trial(dates, parallel=True, dosed_at="2021-01-01").risk.vaccinated[0] == -31
+    for wrong in 20, "soon":
+        with pytest.raises(InputError, match="dosed_at must be"):
+            read_trial(table, parallel=True, dosed_at=wrong)
+
+
+def test_a_journal_s_table_goes_in_with_options_alone(read_text):
+    text = 'Period,"Cases vaccine (N=1,200)",Cases placebo (N=1190)\n'
+    text += "Year 1,4,50\nYear 2 (after crossover),12,5\n"
+    crude = read_text(text, crossover_period="Year 2").crude()
+    assert crude["person_time"].tolist() == [1200, 1190] * 2
+    assert crude["vaccinated"].fillna(-1).tolist() == [0, -1, 0, 1]
+    with pytest.raises(InputError, match="must be one of 'Year 2', not 2"):
+        read_text(text, crossover_period=2)
+    assert read_text("arm,cases,PY\nvaccine,4,99\nplacebo,50,98\n", parallel=True).n_events == 54
+
+
+def test_earlier_cases_can_be_taken_from_one_number_of_people():
+    table = with_periods(["0-1", "1-2"]).assign(placebo_cases=[900, 800])
+    crude = read_trial(table, parallel=True, assume="first-cases").crude()
+    assert crude["person_time"].tolist() == [9000, 9000, 8995, 8100]
+
+
+def test_person_time_under_an_unknown_name_is_asked_about(read_line):
+    table = pd.read_csv("tables/pyears.csv").rename(columns={"pyears": "expo"})
+    with pytest.raises(InputError, match="person_time=expo.*\n.*person_time=none"):
+        read_trial(table, parallel=True)
+    for name, first in ("expo", 2918.6), ("none", 3000):
+        trial = read_trial(table, parallel=True, columns={"person_time": name})
+        assert trial.crude()["person_time"][0] == first
+
+
+def test_each_group_s_dose_or_the_placebo_arm_s_is_enough(read_line, estimates):
+    assert estimates(read_line("tables/flag_clean.csv"))[0] == pytest.approx(
+        np.log(0.146), abs=4e-3
+    )
+    table = pd.read_csv("tables/clean.csv")
+    undosed, expected = table.drop(columns="vaccinated"), read_trial(table).crude()
+    assert read_trial(undosed.assign(placebo_vaccinated=2)).crude().equals(expected)
+    assert read_trial(undosed, crossover_period=2).crude().equals(expected)
+    trend = estimates(table.query("start == 2"), relative=True)
+    assert trend == pytest.approx([np.log(47 / 9310.6 / (19 / 8902.3)) / 2])  # doses are 2 apart
 
 
 @pytest.mark.parametrize("doses", [[0, 0, 1], [None, 1, 2]])

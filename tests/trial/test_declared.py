@@ -14,80 +14,11 @@ import pyarrow
 import pyarrow.parquet
 import pyreadstat
 import pytest
+from writers import source
 
-import vecross
 from vecross import InputError, read_trial
-from vecross.cli import main
 
 FILES, FROM_R = Path(__file__).parent / "declared", Path(__file__).parent / "files"
-CLEAN = (-1.382400, 0.003134)
-
-
-@pytest.fixture
-def run(capsys):
-    def run(line):
-        name, *flags = line.split()
-        status, printed = main(["fit", str(FILES / name), "--json", *flags]), capsys.readouterr()
-        return printed.err if status else json.loads(printed.out)
-
-    return run
-
-
-def estimates(result):
-    assert isinstance(result, dict), result
-    return [term["estimate"] for term in result["coefficients"].values()]
-
-
-@pytest.mark.parametrize(
-    ("line", "expected", "tolerance"),
-    [
-        ("clean.csv", CLEAN, 1e-6),
-        ("ws_uncalled.RData", CLEAN, 1e-6),
-        ("lt.rds", CLEAN, 1e-6),
-        ("i64t.rds", CLEAN, 1e-6),
-        ("j_zlib.dsjc --no-count-entry-day", CLEAN, 1e-6),
-        ("scaled.rds --covariates agez", (-1.388493, 0.003099), 1e-6),
-        ("day1.csv --parallel --model constant", (-0.6897,), 1e-4),
-        ("xo_day99.csv", (-1.7473, 0.00465), 1e-4),
-        ("rec.csv --recurrent", (-1.0427, 0.00403), 1e-4),
-    ],
-)
-def test_the_right_result_with_no_warning(run, line, expected, tolerance):
-    result = run(line)
-    assert estimates(result)[:2] == pytest.approx(expected, abs=tolerance)
-    # In one file, some who had a crossover visit really did stay unvaccinated.
-    about_decliners = ["declined the vaccine" in note for note in result["warnings"]]
-    assert about_decliners == ([True] if line == "xo_day99.csv" else [])
-
-
-@pytest.mark.parametrize(
-    ("name", "twin", "flags", "twins_flags"),
-    [
-        ("decimal_with_list_column.json", "json_twin.csv", "--covariates titre", ""),
-        ("object_rows.ndjson", "json_twin.csv", "--covariates titre", ""),
-        ("string_siteid.json", "json_twin.csv", "--covariates SITEID", "--categorical SITEID"),
-        ("i_leftna.csv", "i_clean.csv", "--model constant", ""),
-    ],
-)
-def test_the_same_as_its_twin(run, name, twin, flags, twins_flags):
-    expected = estimates(run(f"{twin} {flags} {twins_flags}"))
-    assert estimates(run(f"{name} {flags}")) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("line", "words"),
-    [
-        ("i_status0.csv", ["'status'", "contradicts 'right'", "109 more"]),
-        ("dose_unknown.sav", ["'-9'", "'Vaccinated, date unknown'", "59 more"]),
-        ("end444.rds", ["'444' (declared missing"]),
-        ("strlab.rds --covariates sex", ["'Z' (declared missing"]),
-        ("i_exact.csv", ["keep it, and set left to the day before"]),
-        ("region_NA.csv --covariates region", ["--categorical"]),
-    ],
-)
-def test_a_refusal_that_names_the_cause(run, line, words):
-    message = run(line)
-    assert [word for word in words if word not in message] == []
 
 
 def test_a_status_that_agrees_with_the_tests():
@@ -104,17 +35,14 @@ def test_a_left_of_zero_among_numbers_or_dates():
         )
 
 
-def test_missing_closing_rows_are_doubted(run):
-    assert "closing rows" in " ".join(run("rec_nolast.csv --recurrent")["warnings"])
-
-
 def test_an_extension_study_is_not_two_clocks(clean):
     frame = pd.read_csv(FILES / "extension_study.csv")
     years_before = frame.assign(vaccinated=frame.vaccinated - 1000 * frame.arm)
     assert read_trial(frame).warnings == read_trial(years_before).warnings == ()
     in_weeks = clean.assign(entry=clean.entry + 100, eventtime=clean.eventtime + 100)
-    in_weeks["vaccinated"] = (clean.vaccinated + 100) / 7
-    assert "one clock" in " ".join(read_trial(in_weeks).warnings)
+    in_weeks["vaccinated"] = (clean.vaccinated + 100) / np.where(clean.arm, 7, 1)
+    with pytest.raises(InputError, match="clock of the entries"):
+        read_trial(in_weeks)
 
 
 def test_a_code_for_never_in_both_the_dose_and_the_visit_is_still_refused():
@@ -126,14 +54,13 @@ def test_a_code_for_never_in_both_the_dose_and_the_visit_is_still_refused():
 def test_na_is_a_category_only_among_names(clean):
     trial = read_trial(FILES / "region_NA.csv", categorical="region")
     assert "NA" in set(trial.values("region"))
-    assert [d.about for d in trial.reading if d.guessed] == ["categories"]
     for cells in ["1", "2", "NA", "1"], ["M", "F", "NA", "M"]:
         with pytest.raises(InputError, match="has no value"):
             read_trial(clean.assign(x=cells * 100), categorical="x").values("x")
 
 
-def test_a_workspace_with_models_and_odd_columns(is_toy):
-    is_toy(trial := read_trial(FROM_R / "workspace.RData"))
+def test_r_s_odd_columns(is_toy):
+    is_toy(trial := read_trial(FROM_R / "kinds.rds"))
     for name, levels in ("site", {"a", "b"}), ("code", {"007", "7"}), ("region", {"EU", "NA"}):
         assert set(trial.values(name)) == levels
     assert trial.values("z").max() == pytest.approx(4.5 / np.std(np.arange(10), ddof=1))
@@ -145,19 +72,20 @@ def test_a_workspace_with_models_and_odd_columns(is_toy):
 
 @pytest.mark.parametrize("name", ["tagged.rds", "tagged.dta"])
 def test_a_tagged_missing_dose_is_never_only_if_its_label_says_so(name, toy):
-    with pytest.raises(InputError, match=r"Row 1\b.*'No dose date'.*--codes=u=never\)\.$"):
+    with pytest.raises(InputError, match=r"Row 1\b.*'No dose date'.*\n.*--codes u=never"):
         read_trial(FROM_R / name)
     trial = read_trial(FROM_R / name, codes={"u": "never"})
     assert np.isinf(trial.risk.vaccinated).tolist() == (toy.arm == 0).tolist()
 
 
-def test_missing_codes_survive_a_join_and_an_unlabelled_one_is_a_guess(clean, tmp_path):
+def test_missing_codes_survive_a_join(clean, tmp_path):
     doses = clean[["id", "vaccinated"]].fillna(-9)[::-1]
     rest, path = clean.drop(columns="vaccinated"), tmp_path / "adsl.sav"
     pyreadstat.write_sav(doses, path, missing_ranges={"vaccinated": [{"lo": -9, "hi": -1}]})
-    trial = read_trial(rest, subjects=path)
+    with pytest.raises(InputError, match="has no label"):
+        read_trial(rest, subjects=path)
+    trial = read_trial(rest, subjects=path, codes={-9: "never"})
     assert trial.intervals.equals(read_trial(clean).intervals)
-    assert "no label" in [d.taken for d in trial.reading if d.guessed][0]
     labels = {"vaccinated": {-9: "Lost"}}
     pyreadstat.write_sav(
         doses, path, missing_ranges={"vaccinated": [-9]}, variable_value_labels=labels
@@ -166,12 +94,10 @@ def test_missing_codes_survive_a_join_and_an_unlabelled_one_is_a_guess(clean, tm
         read_trial(rest, subjects=path)
 
 
-@pytest.mark.parametrize(
-    "write", [pd.DataFrame.to_parquet, pyreadstat.write_xport, pyreadstat.write_sav]
-)
-def test_digits_that_are_declared_text_are_categories(clean, tmp_path, write):
-    write(clean.assign(site=["701", "702", "0702", "9"] * 100), tmp_path / "trial")
-    assert read_trial(tmp_path / "trial").values("site").cat.categories.size == 4
+@pytest.mark.parametrize("kind", ["parquet", "xpt", "sav"])
+def test_digits_that_are_declared_text_are_categories(clean, tmp_path, kind):
+    path = source(kind, clean.assign(code=["701", "702", "0702", "9"] * 100), tmp_path)
+    assert read_trial(path).values("code").cat.categories.size == 4
 
 
 def test_a_column_of_lists_does_not_decide_the_decimal_mark(clean, read_text):
@@ -182,15 +108,17 @@ def test_a_column_of_lists_does_not_decide_the_decimal_mark(clean, read_text):
         trial.values("ratio")
 
 
-def test_thousands_in_a_decimal_and_a_compressed_file_cut_short(read_text):
+def test_thousands_in_a_decimal_and_a_compressed_file_cut_short(tmp_path):
     kinds = {"entry": "integer", "vaccinated": "float", "eventtime": "decimal", "status": "boolean"}
     columns = [{"name": name, "dataType": kind} for name, kind in kinds.items()]
     lines = [{"datasetJSONVersion": "1.1.0", "columns": columns}, [0, 0, "1,095", True]]
-    lines.append({"status": False, "eventtime": "2,000", "entry": 1})
+    lines.append([1, None, "2,000", False])
     data = zlib.compress("\n".join(map(json.dumps, lines)).encode())
-    assert read_text(data).risk.stop.tolist() == [1095, 2000]
-    with pytest.raises(InputError, match="cut short"):
-        read_text(data[:-9])
+    (path := tmp_path / "trial.dsjc").write_bytes(data)
+    assert read_trial(path).risk.stop.tolist() == [1095, 2000]
+    path.write_bytes(data[:-9])
+    with pytest.raises(InputError, match="damaged"):
+        read_trial(path)
 
 
 def test_spark_s_timestamps_reach_the_year_9999(dated, tmp_path):
@@ -202,24 +130,12 @@ def test_spark_s_timestamps_reach_the_year_9999(dated, tmp_path):
         read_trial(path)
 
 
-def test_an_arrow_stream(toy, tmp_path, is_toy):
-    table = pyarrow.table(toy)
-    with pyarrow.ipc.new_stream(tmp_path / "trial", table.schema) as stream:
-        stream.write_table(table)
-    is_toy(read_trial(tmp_path / "trial"))
-
-
 def test_r_s_missing_value_brings_no_warning_from_numpy(clean):
     r_missing = np.array([0x7FF00000000007A2]).view(float)
     frame = clean.assign(vaccinated=np.where(clean.vaccinated.isna(), r_missing, clean.vaccinated))
     with warnings.catch_warnings(action="error"):
-        for source in frame, FILES / "lt.rds", FROM_R / "toy.rds":
-            assert len(read_trial(source).participants)
-
-
-def test_a_case_on_the_day_of_entry_and_dose_is_doubted(simple):
-    simple.loc[0, ["eventtime", "status"]] = 0, 1
-    assert "flatters" in read_trial(simple, count_entry_day=True).warnings[0]
+        for data in frame, FILES / "lt.rds", FROM_R / "toy.rds":
+            assert len(read_trial(data).participants)
 
 
 def test_a_duration_may_replace_the_end(clean, toy, dated, is_toy):
@@ -232,7 +148,12 @@ def test_a_duration_may_replace_the_end(clean, toy, dated, is_toy):
     frame = with_duration(clean)
     named = read_trial(frame.rename(columns={"duration": "days"}), columns={"duration": "days"})
     assert named.intervals.equals(read_trial(clean).intervals)
-    for cell, cause in (-1, "negative"), (None, "no value"), (9999, "placeholder"), ("x", "length"):
+    for cell, cause in (
+        (-1, "negative"),
+        (None, "no value"),
+        (9999, "placeholder"),
+        ("x", "neither"),
+    ):
         with pytest.raises(InputError, match=f"Row 1 .*'duration'.*{cause}"):
             read_trial(frame.assign(duration=[cell, *frame.duration[1:]]))
 
@@ -241,8 +162,34 @@ def test_a_parallel_trial_with_durations_needs_no_entry(clean):
     frame = clean[["arm", "status"]].assign(duration=clean.eventtime - clean.entry)
     trial = read_trial(frame, parallel=True)
     by_hand = frame.assign(entry=0).rename(columns={"duration": "eventtime"})
-    assert vecross.fit(trial).loglik == vecross.fit(read_trial(by_hand, parallel=True)).loglik
-    for shown in trial, trial.censor(time=100):
-        assert "Guess: There is no column of entries" in repr(shown)
+    assert trial.intervals.equals(read_trial(by_hand, parallel=True).intervals)
+    assert trial.censor(time=100).risk.stop.max() == 100
     with pytest.raises(InputError, match="lack its column.*'entry'"):
         read_trial(frame.assign(vaccinated=clean.vaccinated))
+
+
+def test_lengths_of_time_are_put_in_the_unit(clean):
+    lengths = clean.assign(**{n: pd.to_timedelta(clean[n] * 7, "D") for n in clean.columns[2:5]})
+    assert list(clean.columns[2:5]) == ["entry", "vaccinated", "eventtime"]
+    assert read_trial(lengths, unit="weeks").intervals.equals(read_trial(clean).intervals)
+
+
+@pytest.mark.parametrize("zone", ["Berlin", "Auckland", "Honolulu"])
+def test_r_s_midnights_with_no_zone_keep_their_day(is_toy, zone):
+    is_toy(read_trial(FROM_R / "zones.RData", sheet=zone))
+
+
+def test_r_s_times_of_day_with_no_zone_are_not_matched_with_dates():
+    with pytest.raises(InputError, match="'eventtime' has times of day and no time zone"):
+        read_trial(FROM_R / "zones.RData", sheet="timed")
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "mac_roman", "cp1252", "utf-8"])
+def test_an_encoding_has_python_s_name_in_every_format(toy, tmp_path, encoding):
+    label = "Genève".encode(encoding)
+    for kind in "xpt", "dta":
+        path = source(kind, toy.assign(town="x" * len(label)), tmp_path)
+        path.write_bytes(path.read_bytes().replace(b"x" * len(label), label))
+        assert set(read_trial(path, encoding=encoding).values("town")) == {"Genève"}
+    pyreadstat.write_por(toy.rename(columns={"eventtime": "ADT"}), tmp_path / "trial.por")
+    assert read_trial(tmp_path / "trial.por", encoding=encoding).n_events == 3

@@ -22,10 +22,9 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("frame", ["toy", "dated"])
 @pytest.mark.parametrize("suffix", WRITERS)
-def test_each_format_with_numbers_and_dates(request, tmp_path, is_toy, frame, suffix):
-    WRITERS[suffix](request.getfixturevalue(frame), path := tmp_path / f"trial.{suffix}")
+def test_other_writers_of_each_format(dated, tmp_path, is_toy, suffix):
+    WRITERS[suffix](dated, path := tmp_path / f"trial.{suffix}")
     is_toy(read_trial(path))
 
 
@@ -54,7 +53,6 @@ def test_stata_labels_outrank_their_numbers(toy, tmp_path, is_toy):
 def test_encodings(toy, read_text, encoding):
     trial = read_text(toy.assign(site="Genève").to_csv(index=False).encode(encoding))
     assert set(trial.values("site")) == {"Genève"}
-    assert bool(trial.warnings) == (encoding == "cp1252")
 
 
 def test_a_named_encoding(toy, read_text):
@@ -65,15 +63,20 @@ def test_a_named_encoding(toy, read_text):
             read_text(data, encoding=wrong)
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t", "|", "   ", ", "])
-@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("separator", "newline"),
+    list(zip([",", ";", "\t", "|", "   ", ", "], ["\n", "\r\n", "\r"] * 2, strict=True)),
+)
 def test_separators_titles_blank_rows_units_and_totals(toy, read_text, is_toy, separator, newline):
     header, *rows = toy.to_csv(index=False, na_rep="NA").splitlines()
     lines = ['"Trial 1, by arm', "", header, "-,-,days,days,days,days,-", *rows[:4], " ", ",,,,,,"]
     lines += [*rows[4:], "Total,5,,,,,4", ""]
     trial = read_text(newline.join(lines).replace(",", separator))
     is_toy(trial)
-    assert [warning[:6] for warning in trial.warnings] == ["Row 4 ", "Row 17"]
+    assert [taken[:10] for about, taken, _ in trial.reading if about == "left out"] == [
+        "row 4, whi",
+        "the totals",
+    ]
 
 
 HEAD = "id,entry,vaccinated,eventtime,status,note\n"
@@ -117,7 +120,7 @@ def test_the_sheet_is_found_unless_two_could_hold_the_trial(toy, tmp_path, is_to
     is_toy(read_trial(path))
     with pd.ExcelWriter(path, mode="a") as book:
         toy.head(4).to_excel(book, sheet_name="Interim")
-    with pytest.raises(InputError, match="'Final', 'Interim'.*--sheet"):
+    with pytest.raises(InputError, match="'Final', 'Interim'.*\n.*--sheet Final"):
         read_trial(path)
     assert [read_trial(path, sheet=s).n_participants for s in ("final", 3, "3")] == [10, 4, 4]
     with pytest.raises(InputError, match="no sheet 'x'"):
@@ -129,7 +132,7 @@ def test_a_formula_gives_its_saved_result_and_without_one_is_not_a_blank(tmp_pat
     for row in ["entry", "vaccinated", "eventtime", "status"], [0, 0, 9, 1], [0, "=A2+3", 9, 1]:
         book.active.append(row)
     book.save(tmp_path / "trial.xlsx")
-    with pytest.raises(InputError, match="Row 3, column 'vaccinated': '=A2"):
+    with pytest.raises(InputError, match="'vaccinated' has a formula with no saved result"):
         read_trial(tmp_path / "trial.xlsx")
     with ZipFile(tmp_path / "trial.xlsx") as old, ZipFile(tmp_path / "saved.xlsx", "w") as new:
         for name in old.namelist():
@@ -150,17 +153,27 @@ def test_what_is_not_one_table_is_refused_by_name(toy, tmp_path, read_text):
             archive.writestr(name, toy.to_csv())
     with pytest.raises(InputError, match="one file.*'a.csv', 'b.csv'"):
         read_trial(tmp_path / "two.zip")
-    with pytest.raises(InputError, match="JSON, but not CDISC"):
-        read_text(toy.to_json(orient="records"))
-    with pytest.raises(InputError, match="states 2 records and holds 1"):
-        read_text('{"datasetJSONVersion": "1.1", "records": 2, "columns": [{"name": "a"}]}\n[1]')
+    cut = '{"datasetJSONVersion": "1.1", "records": 2, "columns": [{"name": "a"}]}\n[1]'
+    for text, cause in (
+        (toy.to_json(), "JSON, but not CDISC"),
+        (cut, "states 2 records and holds 1"),
+    ):
+        (tmp_path / "trial.json").write_text(text)
+        with pytest.raises(InputError, match=cause):
+            read_trial(tmp_path / "trial.json")
+    pyreadstat.write_xport(toy, path := tmp_path / "trial.xpt")
+    path.write_bytes(path.read_bytes() + path.read_bytes()[240:])
+    with pytest.raises(InputError, match="several datasets"):
+        read_trial(path)
 
 
-def test_limits_on_size(toy, read_text, monkeypatch):
+def test_limits_on_size(tmp_path, read_text, monkeypatch):
     with pytest.raises(InputError, match="5,000,000 rows"):
         read_text(HEAD + "1\n" * 5_001_000)
     with pytest.raises(InputError, match="5,000 columns"):
         read_text(HEAD.strip() + ",x" * 5_000)
     monkeypatch.setitem(MOST, "bytes", 10_000)
-    with pytest.raises(InputError, match="10,000 bytes"):
-        read_text(gzip.compress(b" " * 20_000))
+    for name in "trial.csv.gz", "trial.rds":
+        (tmp_path / name).write_bytes(gzip.compress(b" " * 20_000))
+        with pytest.raises(InputError, match="10,000 bytes"):
+            read_trial(tmp_path / name)

@@ -1,8 +1,6 @@
 """The layouts, the names and codes in them, and the checks."""
 
 import argparse
-import inspect
-import json
 import subprocess
 import sys
 
@@ -55,19 +53,19 @@ def test_start_stop_covariates_may_change_and_visits_may_be_added(toy, long):
 
 def test_adam_counts_the_first_day_and_every_kind_of_censoring(adam):
     options = {"columns": {"vaccinated": "DOSEDT"}}
-    trial = read_trial(adam, parameter="covid", **options)
+    trial = read_trial(adam, parameter="covid", count_entry_day=True, **options)
     assert trial.intervals.iloc[:, :6].to_numpy().tolist() == [
-        ["01-1", 1, -1, 0, 0, 0],
-        ["01-1", 1, 0, 10, 1, 1],
+        ["01-1", 1, -1, 10, 1, 1],
         ["01-2", 0, 1, 2, 1, 0],
         ["01-3", 0, 1, 20, 0, 0],
         ["01-3", 0, 20, 30, 0, 1],
     ]
-    assert "'VX-101'" in trial.warnings[0]
-    assert read_trial(adam, parameter="COVID", count_entry_day=False, **options).n_events == 1
-    with pytest.raises(InputError, match="several endpoints.*'COVID', 'SEVERE'"):
+    # By default a case on the day of entry has that day left out, in both arms.
+    assert read_trial(adam, parameter="COVID", **options).risk.start.tolist() == [0, 2, 20]
+    assert read_trial(adam.drop(1), parameter="COVID", **options).risk.start.tolist() == [-1, 1, 20]
+    with pytest.raises(InputError, match="several endpoints.*\n.*'COVID'.*\n.*'SEVERE'"):
         read_trial(adam, **options)
-    with pytest.raises(InputError, match="ADaM.*'vaccinated'"):
+    with pytest.raises(InputError, match="lack its column 'vaccinated'"):
         read_trial(adam)
     with pytest.raises(InputError, match="Row 1.*'CNSR'"):
         read_trial(adam.assign(CNSR=-1), parameter="COVID", **options)
@@ -77,7 +75,7 @@ def test_adam_with_other_arms_falls_back_on_the_dose_and_says_so(adam):
     adam["TRTP"] = ["High", "Low", "Placebo", "High"]
     trial = read_trial(adam, parameter="COVID", columns={"vaccinated": "DOSEDT"})
     assert trial.participants.arm.tolist() == [1, 0, 0]
-    assert "'TRTP'" in trial.warnings[0]
+    assert "'TRTP' does not divide" in str(trial.reading) and "no column of arms" in repr(trial)
 
 
 def test_cnsr_keeps_its_meaning_when_named_as_the_status(toy, is_toy):
@@ -143,33 +141,6 @@ def test_a_bad_cell_is_named_with_its_cause(request, frame, row, column, value, 
         read_trial(frame)
 
 
-def test_a_flag_is_not_taken_for_a_time_of_vaccination(simple):
-    with pytest.raises(InputError, match="only 0 and 1"):
-        read_trial(simple.assign(vaccinated=[1, 0, 0, 1]))
-    at_one_year = simple.assign(entry=0, vaccinated=[0, 1, 1, 0], eventtime=2)
-    assert read_trial(at_one_year).participants.arm.tolist() == [1, 0, 0, 1]
-
-
-@pytest.mark.parametrize(
-    ("change", "warning"),
-    [
-        ({"arm": [1, 0, 1, 1]}, "1 in the vaccine arm have no time of vaccination"),
-        ({"arm": [1, 0, 0, 0]}, "1 in the placebo arm were vaccinated at or before entry"),
-        ({"vaccinated": [0, 100, -999, 15]}, "1 were vaccinated long before"),
-        ({"vaccinated": np.nan}, "Nobody is in the vaccine arm"),
-        ({"crossover": [None, 100, None, 30]}, "1 in the vaccine arm were followed beyond"),
-    ],
-)
-def test_odd_but_possible_data_get_a_warning(simple, change, warning):
-    assert read_trial(simple).warnings == ()
-    assert warning in read_trial(simple.assign(**change)).warnings[0]
-
-
-def test_follow_up_after_a_case_gets_a_warning(long):
-    long.loc[0, "status"] = 1
-    assert "recurrent events" in read_trial(long).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -190,20 +161,24 @@ def test_a_bad_option_is_named(toy, options, message):
         read_trial(toy, **options)
 
 
-def test_every_option_has_a_flag():
+def test_an_empty_arm_gets_a_warning(simple):
+    assert (
+        "Nobody is in the vaccine arm" in read_trial(simple.assign(vaccinated=np.nan)).warnings[0]
+    )
+
+
+def test_flags_become_options():
     parser = argparse.ArgumentParser()
     flags.add_file(parser)
     assert flags.given(parser.parse_args(["f.csv"]), ReadOptions) == {}
-    line = (
-        "f.csv --columns entry=A,id=B --columns arm=C --codes 1,5=case --date-order dmy --unit d "
-        "--encoding cp1251 --decimal , --sheet 2 --parameter P --lag 14 --blackout 0 "
-        "--no-count-entry-day --subjects s.xpt --population A,B --categorical C --parallel "
-        "--decliners censor --cumulative"
-    )
-    options = json.loads(json.dumps(flags.given(parser.parse_args(line.split()), ReadOptions)))
-    assert {"source", *options} == set(inspect.signature(read_trial).parameters)
-    assert options["columns"] == {"entry": "A", "id": "B", "arm": "C"}
-    assert (options["codes"], options["count_entry_day"]) == ({"1,5": "case"}, False)
+    line = "f --columns entry=A,id=B --columns arm=C --codes 1,5=case --no-cumulative"
+    line += " --assume a --assume b"
+    assert flags.given(parser.parse_args(line.split()), ReadOptions) == {
+        "columns": {"entry": "A", "id": "B", "arm": "C"},
+        "codes": {"1,5": "case"},
+        "cumulative": False,
+        "assume": ["a", "b"],
+    }
     with pytest.raises(InputError, match="pairs such as"):
         flags.given(parser.parse_args(["f.csv", "--columns", "entry"]), ReadOptions)
 
@@ -215,6 +190,6 @@ def test_a_plain_frame_loads_no_format_and_no_further_check():
     )
     code += "vecross.read_trial(pandas.DataFrame(row)); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    doors = ["formats", "dates", "selection", "start_stop", "rivals", "columns", "decoding"]
+    doors = ["formats", "dates", "selection", "consistency", "rivals", "columns", "decoding"]
     assert "vecross.read.records" in loaded
     assert [door for door in doors if f"vecross.read.{door}" in loaded] == []

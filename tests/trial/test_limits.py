@@ -11,6 +11,7 @@ import pyarrow.feather
 import pyarrow.parquet
 import pyreadstat
 import pytest
+from writers import source
 
 import vecross
 from vecross import InputError, read_trial
@@ -42,17 +43,16 @@ def wide(columns):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("write", "message"),
+    ("write", "suffix", "message"),
     [
-        (repeated_text, "limit is 1,000,000,000 bytes"),
-        (zeros(pyarrow.parquet.write_table), "limit is 1,000,000,000 bytes"),
-        (zeros(pyarrow.feather.write_feather), "limit is 1,000,000,000 bytes"),
-        (wide(5001), "limit is 5,000 columns"),
-        (wide(5000), "nearest layout"),
+        (repeated_text, "parquet", "limit is 1,000,000,000 bytes"),
+        (zeros(pyarrow.parquet.write_table), "parquet", "limit is 1,000,000,000 bytes"),
+        (zeros(pyarrow.feather.write_feather), "feather", "limit is 1,000,000,000 bytes"),
+        (wide(5001), "xpt", "limit is 5,000 columns"),
     ],
 )
-def test_a_small_file_that_would_fill_the_memory(write, message, tmp_path):
-    write(path := tmp_path / "trial")
+def test_a_small_file_that_would_fill_the_memory(write, suffix, message, tmp_path):
+    write(path := tmp_path / f"trial.{suffix}")
     assert path.stat().st_size < 20_000_000
     # Each thread reserves addresses of its own, which the cap counts.
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "2"}
@@ -61,9 +61,9 @@ def test_a_small_file_that_would_fill_the_memory(write, message, tmp_path):
     assert done.returncode == 2 and message in done.stderr
 
 
-@pytest.mark.parametrize("write", ["to_csv", "to_excel", "to_parquet"])
-def test_exactly_the_most_rows_are_read(clean, tmp_path, monkeypatch, write):
-    getattr(clean, write)(path := tmp_path / "trial.xlsx")
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
+def test_exactly_the_most_rows_are_read(clean, tmp_path, monkeypatch, kind):
+    path = source(kind, clean, tmp_path)
     monkeypatch.setitem(MOST, "rows", len(clean))
     assert read_trial(path).n_participants == len(clean)
     monkeypatch.setitem(MOST, "rows", len(clean) - 1)

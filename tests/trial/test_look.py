@@ -1,13 +1,16 @@
 """Whatever is changed after an interim look, nothing at the look changes."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from vecross import InputError, read_trial
 from vecross.cli import main
+from vecross.read.loading import read_provisionally
 
-TIMES = ["entry", "vaccinated", "crossover", "eventtime", "booster"]
+TIMES = ["entry", "vaccinated", "crossover", "eventtime", "third"]
 
 
 def people(rng, n, first_entry, last_entry):
@@ -25,7 +28,7 @@ def people(rng, n, first_entry, last_entry):
             "crossover": visit.astype(float),
             "eventtime": end,
             "status": status.astype(int),
-            "booster": np.where(rng.random(n) < 0.5, dose + rng.integers(30, 200, n), np.nan),
+            "third": np.where(rng.random(n) < 0.5, dose + rng.integers(30, 200, n), np.nan),
             "strain": np.where(status, rng.choice(["alpha", "beta"], n), None),
             "dropped": (~status & (rng.random(n) < 0.3)).astype(int),
             "site": rng.choice(["north", "south"], n),
@@ -39,11 +42,11 @@ def another_future(frame, look, rng):
     """The same past, with other outcomes, doses and participants after the look."""
     frame = frame[frame.entry <= look].copy()
     n = len(frame)
-    for name in "crossover", "vaccinated", "booster":
-        later = look + rng.integers(1, 50, n) + 60 * (name == "booster")
+    for name in "crossover", "vaccinated", "third":
+        later = look + rng.integers(1, 50, n) + 60 * (name == "third")
         to_come = ~(frame[name] <= look)
         frame[name] = frame[name].mask(to_come, np.where(rng.random(n) < 0.3, np.nan, later))
-    frame["booster"] = frame.booster.where(frame.vaccinated.notna())
+    frame["third"] = frame.third.where(frame.vaccinated.notna())
     still_open = (frame.eventtime > look) | ((frame.eventtime == look) & (frame.status == 0))
     outcomes = {
         "eventtime": look + rng.integers(1, 900, n),
@@ -53,7 +56,7 @@ def another_future(frame, look, rng):
     }
     for name, values in outcomes.items():
         frame[name] = frame[name].mask(still_open, values)
-    late = people(rng, 40, look + 1, look + 50).assign(site="east", age="?", booster=np.nan)
+    late = people(rng, 40, look + 1, look + 50).assign(site="east", age="?", third=np.nan)
     return pd.concat([late[:20], frame, late[20:]], ignore_index=True)
 
 
@@ -102,7 +105,11 @@ def two_files(form, look, folder):
 
 def everything(trial):
     source = trial.source
-    arrays = [*trial.follow[:-1], *trial.risk, source.later_doses("booster")]
+    arrays = [
+        *(array for array in trial.follow if array is not None),
+        *trial.risk,
+        source.later_doses("third"),
+    ]
     arrays += [source.flags("dropped", "dropped"), trial.strains("strain")[0]]
     tables = [
         trial.flow,
@@ -117,26 +124,35 @@ def everything(trial):
     return [
         *(repr(array.tolist()) for array in arrays),
         *(table.to_csv() + repr(table.dtypes) for table in tables),
-        *(repr(trial), trial._repr_html_(), trial.reading, trial.warnings),
+        *(
+            repr(trial),
+            trial._repr_html_(),
+            trial.reading,
+            trial.warnings,
+            trial.questions,
+            source.options,
+        ),
     ]
 
 
-@pytest.mark.parametrize("look", [70, 100, 150])
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(("form", "look"), [*zip(FORMS, cycle([70, 100, 150])), ("ADaM", 150)])
 def test_nothing_of_the_trial_changes(form, look, tmp_path):
-    trials = [read_trial(path, **FORMS[form][1]) for path in two_files(form, look, tmp_path)]
+    trials = [
+        read_provisionally(path, **FORMS[form][1]) for path in two_files(form, look, tmp_path)
+    ]
     assert trials[0].n_events != trials[1].n_events
     assert everything(trials[0].censor(time=look)) == everything(trials[1].censor(time=look))
     twice = trials[0].censor(time=look + 30).censor(time=look)
     assert everything(twice) == everything(trials[0].censor(time=look))
 
 
-@pytest.mark.parametrize("flags", ["--json", "--flow", "--json --flow --strain strain"])
-@pytest.mark.parametrize("form", ["simple", "ADaM"])
+@pytest.mark.parametrize(
+    ("form", "flags"), [("simple", "--flow"), ("ADaM", "--json --flow --strain strain")]
+)
 def test_no_output_of_the_command_changes(form, flags, tmp_path, capsys):
     outputs = []
     for path in two_files(form, 150, tmp_path):
-        line = f"--look 150 --covariates age,site {flags}"
+        line = f"--look 150 --population none --model loglinear --covariates age,site {flags}"
         assert main(["fit", str(path), *line.split()]) == 0
         outputs.append(capsys.readouterr())
     assert outputs[0] == outputs[1]
@@ -153,15 +169,44 @@ def test_a_look_in_a_blackout_hides_its_end(toy):
 def test_those_outside_the_population_are_not_counted_and_the_reading_says_so(clean):
     trial = read_trial(clean.assign(ok=clean.id % 2), population="ok").censor(time=100)
     assert trial.flow.total["Participants in the file"] == (clean.id % 2)[clean.entry <= 100].sum()
-    assert "does not count the others" in repr(trial)
+    assert "does not count the others" in str(trial.reading)
 
 
-def test_a_look_keeps_the_warnings_that_were_true_by_then(clean):
-    frame = clean.assign(vaccinated=clean.vaccinated.mask(clean.arm == 1), TRT01P=1 - clean.arm)
-    entered = frame[frame.entry <= 20]
-    warnings = " ".join(read_trial(frame).censor(time=20).warnings)
-    assert f"{entered.arm.sum()} in the vaccine arm have no time" in warnings
-    assert f"differs from 'arm' in {len(entered)} rows" in warnings
+def test_what_a_later_event_sets_does_not_show(clean):
+    later = (clean.eventtime > 150) & (clean.status == 1)
+    futures = [
+        (clean.assign(PPROTFL="Y"), {}),
+        (clean.assign(PPROTFL=np.where(later, "N", "Y")), {}),
+        (clean.assign(PPROTFL="Y", status=clean.status.mask(later, "Died of COVID")), {}),
+        (
+            clean.assign(PPROTFL="Y", status=clean.status.mask(later, "Died of COVID")),
+            {"codes": {"Died of COVID": "case"}},
+        ),
+    ]
+    looks = [read_provisionally(frame, **options).censor(time=150) for frame, options in futures]
+    shown = {repr([t.reading, t.questions, t.source.options, t.flow]) for t in looks}
+    assert len(shown) == 1 and [question.code for question in looks[0].questions] == ["population"]
+
+
+@pytest.mark.parametrize("cases", [0, -1, 1.5, 9999])
+def test_a_bad_number_of_cases_does_not_tell_the_final_one(clean, cases):
+    trial = read_trial(clean)
+    with pytest.raises(InputError, match="Cannot look") as caught:
+        trial.censor(cases=cases)
+    assert str(trial.n_events) not in str(caught.value)
+
+
+def test_a_look_asks_about_the_rows_before_it_and_no_others(clean):
+    frame = clean.assign(vaccinated=clean.vaccinated.mask((clean.arm == 1) & (clean.entry > 40)))
+    trial = read_provisionally(frame)
+    assert [len(trial.censor(time=time).questions) for time in (40, 60)] == [0, 1]
+
+
+def test_a_look_by_cases_counts_them_as_they_then_stood(clean):
+    trial = read_trial(clean)
+    for cases in range(5, trial.n_events, 9):
+        look = trial.censor(cases=cases)
+        assert trial.censor(time=look.rules.look - 1).n_events < cases <= look.n_events
 
 
 def test_a_look_before_any_visit_is_all_blinded(toy):

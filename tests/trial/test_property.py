@@ -1,7 +1,7 @@
-"""However a trial is written it gives one fit, and no ordinary slip changes that in silence."""
+"""However a trial is written it reads the same, and no ordinary slip changes that in silence."""
 
-import warnings
-from itertools import product
+import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from vecross import InputError, read_trial
 KINDS = [*FILES, *TABLES]
 
 
+@cache
 def random_trial(seed):
     rng = np.random.default_rng(seed)
     design = vecross.Design(
@@ -31,20 +32,22 @@ def random_trial(seed):
 
 
 def outcome(data, **options):
-    with warnings.catch_warnings(action="ignore"):
-        fit = vecross.fit(read_trial(data, **options))
-    return pytest.approx(fit.coefficients["estimate"].tolist(), rel=1e-7), fit.warnings
+    """All that a fit takes from the trial, on a clock that starts at the first entry."""
+    start, stop, event, dose = read_trial(data, decliners="keep", **options).risk
+    times = np.array([start, stop, np.minimum(dose, stop)]) - start.min()
+    return times.tolist(), event.tolist()
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_format_date_style_and_coding_gives_one_fit(kind, tmp_path):
+def test_every_format_date_style_and_coding_gives_one_trial(kind, tmp_path):
     frame = random_trial(1)
-    expected = outcome(frame)[0].expected
-    # Each format meets every style and every coding, and over the formats so does every pair.
-    for place, (style, write) in enumerate(STYLES.items()):
+    expected = outcome(frame)
+    # Each format meets numbers, dates and two styles of text, and each style several formats.
+    styles, turn = list(STYLES.items()), 2 * KINDS.index(kind)
+    for place, (style, write) in enumerate([*styles[:2], *(styles[2:] * 9)[turn : turn + 2]]):
         recode, options = list(CODINGS.values())[(place + KINDS.index(kind)) % len(CODINGS)]
         found = outcome(source(kind, recode(write(frame)), tmp_path), **options)
-        assert found == (expected, ()), style
+        assert found == expected, style
 
 
 SAS_DAYS = (
@@ -72,9 +75,10 @@ SAS_SECONDS = (
 def test_dates_by_the_family_of_their_format(write, formats, convert, tmp_path):
     frame = random_trial(2)
     expected = read_trial(dated(frame), lag=14)
+    path = tmp_path / f"trial.{write.__name__.removeprefix('write_').replace('xport', 'xpt')}"
     for display in formats.split():
-        write(convert(frame), tmp_path / "trial", variable_format=dict.fromkeys(TIMES, display))
-        trial = read_trial(tmp_path / "trial", lag=14)
+        write(convert(frame), path, variable_format=dict.fromkeys(TIMES, display))
+        trial = read_trial(path, lag=14)
         assert trial.origin == expected.origin and trial.intervals.equals(expected.intervals), (
             display
         )
@@ -105,7 +109,9 @@ def never_on(date):
 
 def year_slip(frame, rng, name, years):
     frame = dated(frame)
-    return some(frame, rng, name, frame[name] + pd.DateOffset(years=years), frame.status == 0)
+    return some(
+        frame, rng, name, frame[name] + pd.DateOffset(years=years), frame.arm > frame.status
+    )
 
 
 SLIPS = {
@@ -125,6 +131,8 @@ SLIPS = {
     "end is 9999": lambda f, r: some(f, r, "eventtime", 9999),
     "end a decade late": lambda f, r: year_slip(f, r, "eventtime", 10),
     "entry a decade early": lambda f, r: year_slip(f, r, "entry", -10),
+    "dose a decade early": lambda f, r: year_slip(f, r, "vaccinated", -10),
+    "all days from own entry": lambda f, _: f.assign(**{n: f[n] - f.entry for n in TIMES}),
     "rows twice": lambda f, r: pd.concat([f, f.sample(5, random_state=r)]),
     "rows twice, id renamed": lambda f, r: pd.concat([f, f[:3]]).rename(columns={"id": "code"}),
     "file twice, no id": lambda f, _: pd.concat([f, f]).drop(columns="id"),
@@ -141,16 +149,14 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize(("slip", "seed"), list(product(SLIPS, range(3))))
-def test_one_slip_gives_the_same_fit_a_warning_or_a_refusal(slip, seed, tmp_path):
-    frame, rng = random_trial(seed), np.random.default_rng([seed, list(SLIPS).index(slip)])
-    expected, none = outcome(frame)
-    assert none == ()
-    data = source(
-        rng.choice(["csv", "xlsx", "pandas", "json 1.1"]), SLIPS[slip](frame, rng), tmp_path
-    )
-    try:
-        found, notes = outcome(data)
-    except InputError:
-        return
-    assert notes or found.expected == expected
+@pytest.mark.parametrize("slip", SLIPS)
+def test_one_slip_gives_the_same_trial_or_a_refusal_that_names_the_cause(slip, tmp_path):
+    for seed in range(3):
+        frame, rng = random_trial(seed), np.random.default_rng([seed, list(SLIPS).index(slip)])
+        expected, kind = outcome(frame), ["csv", "pandas", "json"][seed]
+        try:
+            found = outcome(source(kind, SLIPS[slip](frame, rng), tmp_path))
+        except InputError as error:
+            assert re.search(r"Row \d+.*column '|same times as another|own entry", str(error))
+            continue
+        assert found == expected

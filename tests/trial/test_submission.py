@@ -1,15 +1,11 @@
 """A submission as it is delivered: ADTTE for the outcome, and ADSL for doses and flags."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
-import vecross
 from vecross import InputError, read_trial
-from vecross.cli import main
 
 DOSES = {"vaccinated": "TR01SDT", "placebo_vaccinated": "TR02SDT"}
 
@@ -37,42 +33,38 @@ def read(adtte, adsl, **options):
     return read_trial(adtte, subjects=adsl, columns=DOSES, parameter="COVID", **options)
 
 
-@pytest.mark.parametrize("together", [False, True])
-def test_from_transport_files_to_the_fit_of_the_same_people(
-    adam, clean, tmp_path, capsys, together
-):
+def test_from_transport_files_to_the_fit_of_the_same_people(adam, clean, tmp_path, estimates):
     paths = tmp_path / "adtte.xpt", tmp_path / "adsl.xpt"
     for frame, path in zip(adam, paths, strict=True):
         pyreadstat.write_xport(frame, path, table_name=path.stem.upper(), file_format_version=5)
-    if together:  # one library header of three records, then each dataset
-        paths[0].write_bytes(paths[1].read_bytes() + paths[0].read_bytes()[240:])
-    flags = "--parameter COVID --population PPROTFL --categorical SITEID --covariates SITEID --json"
-    flags += " --columns vaccinated=TR01SDT,placebo_vaccinated=TR02SDT"
-    assert main(["fit", str(paths[0]), "--subjects", str(paths[not together]), *flags.split()]) == 0
-    found = json.loads(capsys.readouterr().out)
-
+    trial = read(*paths, population="PPROTFL")
     kept = clean[clean.id % 10 > 0].assign(SITEID=lambda t: pd.Categorical(101 + t.id % 3))
-    expected = vecross.fit(read_trial(kept, count_entry_day=True), covariates="SITEID")
-    assert found["coefficients"].keys() == {"intercept", "trend", "SITEID=102", "SITEID=103"}
-    assert found["loglik"] == pytest.approx(expected.loglik) and found["warnings"] == []
-    flow, left = (
-        {row.pop("step"): list(row.values()) for row in found["flow"]},
-        clean[clean.id % 10 == 0],
-    )
-    assert flow["Left out: not in PPROTFL"] == [left.arm.sum(), (1 - left.arm).sum(), len(left)]
-    assert flow["Cases not counted: not in PPROTFL"][2] == left.status.sum()
-    assert flow["Participants in the file"][2] == len(clean)
+    expected = estimates(read_trial(kept, count_entry_day=True), covariates="SITEID")
+    assert estimates(trial, covariates="SITEID") == pytest.approx(expected) and len(expected) == 4
+    flow, left = trial.flow, clean[clean.id % 10 == 0]
+    by_arm = [left.arm.sum(), (1 - left.arm).sum(), len(left)]
+    assert flow.loc["Left out: not in PPROTFL"].tolist() == by_arm
+    assert flow.total["Cases not counted: not in PPROTFL"] == left.status.sum()
+    assert flow.total["Participants in the file"] == len(clean)
 
 
-def test_those_who_do_not_match_are_counted_both_ways(adam):
-    adtte, adsl = adam
-    trial = read(adtte[~adtte.USUBJID.isin(["S-001", "S-002"])], adsl[3:])
-    assert [note[:27] for note in trial.warnings] == [
-        "2 in the subjects file have",
-        "3 in the trial's file are n",
-    ]
+def test_those_who_are_not_among_the_subjects_are_asked_about_and_counted(adam):
+    adtte, adsl = adam[0][~adam[0].USUBJID.isin(["S-001", "S-002"])], adam[1][3:]
+    with pytest.raises(InputError, match="not in the subjects file.*\n.*--assume real-subjects"):
+        read(adtte, adsl, population="none")
+    trial = read(adtte, adsl, population="none", assume="real-subjects")
     assert trial.flow.total["Left out: not in the subjects file"] == 3
-    assert "--population" in [own.taken for own in trial.reading if own.guessed][0]
+
+
+def test_leading_zeros_are_kept_where_they_tell_people_apart(simple):
+    ids = ["7", "07", "8", "9"]
+    subjects = pd.DataFrame({"id": ids, "age": [1, 2, 3, 4]})[::-1]
+    assert read_trial(simple.assign(id=ids), subjects=subjects).participants.age.tolist() == [
+        1,
+        2,
+        3,
+        4,
+    ]
 
 
 def test_those_outside_the_population_need_no_data(adam):
@@ -96,14 +88,7 @@ def test_those_outside_the_population_need_no_data(adam):
 )
 def test_refusals(adam, change, options, message):
     with pytest.raises(InputError, match=message):
-        read(adam[0], change(adam[1]), **options)
-
-
-def test_columns_that_say_the_same_thing_are_compared(adam):
-    adtte, adsl = adam
-    assert "'SITEID' is in both files" in read(adtte.assign(SITEID=101), adsl).warnings[0]
-    assert "'AVAL' is not the time" in read(adtte.assign(AVAL=adtte.AVAL + 30), adsl).warnings[0]
-    assert not read(adtte.assign(AVAL=(adtte.AVAL / 30.4375).round(2)), adsl).warnings
+        read(adam[0], change(adam[1]), **{"population": "none"} | options)
 
 
 def test_a_parallel_trial_needs_no_doses(clean):

@@ -1,5 +1,7 @@
 """Decliners, pauses, untyped cases and repeated episodes."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -9,6 +11,7 @@ from vecross import InputError, VecrossWarning, read_trial
 from vecross.trial.incidence import incidence_by_strain
 
 UNVACCINATED = "unvaccinated after the visit"
+read = partial(read_trial, assume=["never-dosed", "real-entries"])
 
 
 @pytest.fixture
@@ -32,7 +35,7 @@ def spans(trial):
 
 
 def test_the_flow_shows_who_was_vaccinated(waiting):
-    flow = read_trial(waiting).flow
+    flow = read(waiting, decliners="keep").flow
     assert flow.loc["Crossed over"].tolist() == [1, 2, 3]
     assert flow.loc["Crossed over: after waiting for the dose"].tolist() == [0, 1, 1]
     assert flow.filter(like="declined or waiting", axis=0).to_numpy().tolist() == [[1, 3, 4]]
@@ -40,22 +43,13 @@ def test_the_flow_shows_who_was_vaccinated(waiting):
 
 
 def test_decliners_leave_at_the_visit_and_return_at_the_dose(waiting):
-    trial = read_trial(waiting, decliners="censor")
+    trial = read(waiting, decliners="censor")
     after = [span for span in spans(trial) if span[2] > 100 or span[3]]
     assert after == [[1, 100, 200, 1], [2, 130, 200, 1], [5, 0, 100, 1], [6, 100, 200, 1]]
     assert trial.flow.loc[f"Cases not counted: {UNVACCINATED}"].tolist() == [0, 2, 2]
-    other = read_trial(waiting)._without_decliners()
-    assert (spans(other), other.reading) == (spans(trial), trial.reading)
-    assert [2, 137, 200, 1] in spans(read_trial(waiting, decliners="censor", lag=7))
+    assert [2, 137, 200, 1] in spans(read(waiting, decliners="censor", lag=7))
     with pytest.raises(InputError, match="decliners must be"):
-        read_trial(waiting, decliners="drop")
-
-
-def test_decliners_with_no_visit_are_shown_and_cannot_be_censored(waiting, toy):
-    trial = read_trial(waiting[:4].drop(columns="crossover"), decliners="censor")
-    assert "1 in the placebo arm stay unvaccinated" in trial.warnings[-1]
-    assert trial.flow.total["Not vaccinated: followed on with no visit"] == 1
-    assert read_trial(toy, decliners="censor").flow.equals(read_trial(toy).flow)
+        read(waiting, decliners="drop")
 
 
 def test_a_pause_starts_after_its_first_day_and_an_empty_one_loses_nothing():
@@ -63,7 +57,7 @@ def test_a_pause_starts_after_its_first_day_and_an_empty_one_loses_nothing():
     trial, begins = read_trial(frame), np.full(4, 10.0)
     paused = trial.pause(begins, begins + 10, "in the pause")
     expected = [[1, 0, 9, 1], [2, 0, 10, 1], [3, 0, 10, 0], [4, 0, 10, 0], [4, 20, 21, 1]]
-    assert spans(paused) == spans(paused._without_decliners()) == expected
+    assert spans(paused) == expected
     assert paused.flow.total["Cases not counted: in the pause"] == 1
     assert paused.censor(time=20).flow.total["Cases not counted: in the pause"] == 1
     assert spans(trial.pause(begins, begins, "never")) == spans(trial)
@@ -106,7 +100,9 @@ def test_typed_cases_stand_for_the_untyped_of_their_own_group():
     table = trial.incidence([9], "strain", untyped="x")
     assert table.strain.tolist() == ["a", "a", "b", "b"] and table.cases.tolist() == [1, 3, 1, 1]
     assert table.incidence.tolist() == pytest.approx([0.5, 0.75, 0.5, 0.25])
-    unweighted = incidence_by_strain(trial, [9], *trial.strains("strain", "x"), np.ones(9))
+    unweighted = incidence_by_strain(
+        trial.follow, trial.counted, [9], *trial.strains("strain", "x"), np.ones(9)
+    )
     assert unweighted.incidence.tolist() == pytest.approx([0.25, 0.6, 0.25, 0.2])
     with pytest.raises(InputError, match="No case has a known strain"):
         trial.incidence([9], "strain", untyped=["a", "b", "x"])
@@ -119,9 +115,9 @@ def test_the_incidence_of_repeated_episodes_is_that_of_the_first(clean):
     first = clean.rename(columns={"entry": "tstart", "eventtime": "tstop"})
     again = first[first.status == 1].assign(tstart=lambda t: t.tstop, tstop=lambda t: t.tstop + 9)
     assert (
-        read_trial(pd.concat([first, again]))
+        read_trial(pd.concat([first, again]), assume="real-closing-rows", decliners="keep")
         .incidence([50, 200])
-        .equals(read_trial(clean).incidence([50, 200]))
+        .equals(read_trial(clean, decliners="keep").incidence([50, 200]))
     )
 
 

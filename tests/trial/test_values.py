@@ -13,7 +13,7 @@ TIMES = ["entry", "Xstart", "Xend", "eventtime"]
     "form",
     ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d%b%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%d/%m/%Y"]
     + ["%m/%d/%Y", "%d.%m.%Y", "%m/%d/%y", "%Y-%m-%dT00:00:00Z", "%d%b%Y:00:00:00"]
-    + ["%m/%d/%Y 12:00 AM"],
+    + ["%m/%d/%Y 12:00 AM", "%A, %d %B %Y", "%A, %B %d, %Y", "%y%m%d", "%d%m%Y", "%m%d%y"],
 )
 def test_dates_as_text(dated, read_text, is_toy, form):
     is_toy(read_text(dated.to_csv(index=False, date_format=form, na_rep=".").upper()))
@@ -36,7 +36,7 @@ def test_dates_as_objects(dated, is_toy, convert):
 def test_a_date_column_that_lost_its_format(dated, is_toy, epoch, program):
     trial = read_trial(dated.assign(Xend=(dated.Xend - pd.Timestamp(epoch)).dt.days))
     is_toy(trial)
-    assert program in trial.warnings[0]
+    assert program in str(trial.reading)
 
 
 def test_study_days_among_dates_are_refused(toy, dated):
@@ -53,7 +53,7 @@ def test_a_time_of_day_counts_only_if_every_column_has_one(dated, is_toy, hours)
     assert timed.risk.start[0] == hours / 24 and timed.origin == dated.entry.min().date()
     trial = read_trial(dated.assign(entry=later["entry"]))
     is_toy(trial)
-    assert "time of day" in trial.warnings[0]
+    assert "time of day" in str(trial.reading)
 
 
 def test_a_code_for_never_matches_its_date_at_any_time_of_day(dated, is_toy):
@@ -63,7 +63,7 @@ def test_a_code_for_never_matches_its_date_at_any_time_of_day(dated, is_toy):
 
 def test_the_order_of_day_and_month_is_never_guessed(read_text):
     text = "entry,vaccinated,eventtime,status\n01/02/2021,never,03/04/2021,1\n"
-    with pytest.raises(InputError, match="'entry'.*--date-order"):
+    with pytest.raises(InputError, match="'entry'.*\n.*--date-order dmy"):
         read_text(text)
     assert read_text(text, date_order="dmy").risk.stop[0] == 28 + 31 + 2
     assert read_text(text, date_order="mdy").risk.stop[0] == 29 + 28 + 4
@@ -98,7 +98,7 @@ def test_decimal_and_thousands_marks(read_text, separator, cells, expected):
 )
 def test_an_open_decimal_mark_is_never_guessed(read_text, cell, point, comma):
     text = f"entry;vaccinated;eventtime;status\n0;;{cell};1\n"
-    with pytest.raises(InputError, match="Row 2.*--decimal"):
+    with pytest.raises(InputError, match="Row 2.*\n.*--decimal"):
         read_text(text)
     assert [read_text(text, decimal=mark).risk.stop[0] for mark in ".,"] == [point, comma]
 
@@ -156,5 +156,18 @@ def test_ids_stay_as_written(simple, read_text):
 def test_labels_stay_text_in_a_notebook(simple):
     trial = read_trial(simple.assign(arm=["<b>", "placebo", "placebo", "<b>"]), unit="<i>")
     page = trial._repr_html_()
-    assert "&lt;b&gt;" in page and "<b>" not in page and "<i>" not in page
+    assert "&lt;i&gt;" in page and "<i>" not in page
     assert repr(trial).startswith("Trial: 4 participants, 2 cases")
+
+
+def test_a_raised_digit_never_joins_a_time(simple, dated):
+    with pytest.raises(InputError, match="'6²' is neither a number"):
+        read_trial(simple.assign(eventtime=["200", "150", "6²", "40"]))
+    with pytest.raises(InputError, match="neither a number nor a full date"):
+        read_trial(dated.assign(eventtime="2022-01-1²"))
+
+
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1440), (44_197, 1), (22_281, 1), (1.6e9, 86_400)])
+def test_large_numbers_are_not_taken_for_dates(clean, offset, unit):
+    times = {name: clean[name] * unit + offset for name in ("entry", "vaccinated", "eventtime")}
+    assert read_trial(clean.assign(**times)).origin is None

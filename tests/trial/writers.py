@@ -84,8 +84,8 @@ def package(write):
 
 FILES = {
     "csv": lambda f, path: f.to_csv(path, index=False),
-    "semicolons": lambda f, path: f.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
-    "gz": lambda f, path: path.write_bytes(gzip.compress(f.to_csv(sep="\t").encode())),
+    "semicolons.txt": lambda f, path: f.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
+    "tsv.gz": lambda f, path: path.write_bytes(gzip.compress(f.to_csv(sep="\t").encode())),
     "write.table": lambda f, path: f.to_csv(path, sep=" ", index_label=False, na_rep="NA"),
     "zip": zipped,
     "xlsx": lambda f, path: f.to_excel(path, index=False, engine="openpyxl"),
@@ -97,8 +97,8 @@ FILES = {
     "zsav": package(lambda f, path: pyreadstat.write_sav(f, path, compress=True)),
     "rds": lambda f, path: rdata.write_rds(path, for_r(f)),
     "RData": lambda f, path: rdata.write_rda(path, {"n": np.array([1.0]), "trial": for_r(f)}),
-    "json 1.0": lambda f, path: dataset_json(f, path, "1.0.0"),
-    "json 1.1": lambda f, path: dataset_json(f, path, "1.1.0"),
+    "v1.json": lambda f, path: dataset_json(f, path, "1.0.0"),
+    "json": lambda f, path: dataset_json(f, path, "1.1.0"),
     "ndjson": lambda f, path: dataset_json(f, path, "1.1.0", lines=True),
 }
 TABLES = {"pandas": lambda f: f, "polars": polars.from_pandas, "arrow": pyarrow.table}
@@ -108,5 +108,5 @@ def source(kind, frame, folder):
     frame = frame.reset_index(drop=True)
     if kind in TABLES:
         return TABLES[kind](frame)
-    FILES[kind](frame, path := folder / ("trial.xlsx" if kind == "xlsx" else "trial"))
+    FILES[kind](frame, path := folder / f"trial.{kind}")
     return path

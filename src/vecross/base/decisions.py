@@ -9,38 +9,18 @@ import pandas as pd
 Decision = tuple[str, str, bool]  # what it is about, what was taken, and whether it is a guess
 
 
-_ESSENTIAL = (
-    "columns",
-    "codes",
-    "other columns",
-    "periods",
-    "times",
-    "date order",
-    "counting",
-    "endpoint",
-    "population",
-    "covariate",
-    "look",
-)
-
-
-def brief(reading: Sequence[Decision], warnings: Collection[str]) -> list[str]:
-    """One line on the essentials, then each guess that is not among the warnings."""
-    sure = [(about, taken) for about, taken, guessed in reading if not guessed]
-    essentials = [taken for topic in _ESSENTIAL for about, taken in sure if about == topic]
-    return [
-        f"Read as {'; '.join(essentials)}.",
-        *(f"Guess: {guess}" for guess in guesses(reading, warnings)),
-    ]
-
-
-def guesses(reading: Sequence[Decision], warnings: Collection[str]) -> list[str]:
+def guesses(reading: Sequence[Decision], warnings: Collection[str] = ()) -> list[str]:
     """Each guess that is not among the warnings, as a sentence."""
     return [
         taken if taken.endswith(".") else f"{about.capitalize()}: {taken}."
         for about, taken, guessed in reading
         if guessed and taken not in warnings
     ]
+
+
+def brief(reading: Sequence[Decision], warnings: Collection[str] = ()) -> list[str]:
+    """The lines that go with a result. The rest of the reading is for `vecross check`."""
+    return [f"Guess: {guess}" for guess in guesses(reading, warnings)]
 
 
 def guessed_arms(reading: Sequence[Decision]) -> str:

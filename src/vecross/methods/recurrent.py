@@ -7,7 +7,7 @@ from vecross.model.method import Method
 from vecross.model.rows import Rows
 from vecross.report.analysing import Findings
 from vecross.show.blocks import Lead
-from vecross.trial.trial import RECURRENT
+from vecross.trial.followup import last_rows
 
 
 class Recurrent(Method):
@@ -20,14 +20,12 @@ class Recurrent(Method):
     )
 
     def arrange(self, analysis: Analysis, rows: Rows) -> Rows:
-        # The reader warns of follow-up after a case, and this option is the answer to that.
-        others = [note for note in analysis.notes if not note.endswith(RECURRENT)]
-        if others == analysis.notes:
-            others.append(
+        follow = analysis.trial.follow
+        if follow.event[last_rows(follow)].sum() == follow.event.sum():
+            analysis.notes.append(
                 "recurrent is set, but nobody is followed after a case; repeated episodes "
                 "need the start-stop layout"
             )
-        analysis.notes = others
         return rows
 
     def explain(self, findings: Findings) -> Iterator[str]:

@@ -56,8 +56,6 @@ class Analysis:
         self.covariates = None
         if matrix is not None:
             self.covariates = matrix[self.rows.source]
-            for name, values in zip(self.names, matrix.T, strict=True):
-                self.notes += trial.source.covariate_warnings(name, values)
         self.cluster = self._clusters()
         self.cox = self.cox_model(self.rows, self.covariates, self.names)
 

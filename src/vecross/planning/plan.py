@@ -19,8 +19,6 @@ from vecross.base import checks
 from vecross.base.errors import InputError
 from vecross.base.options import MODELS, PER_YEAR
 from vecross.planning.recorder import Recorder
-from vecross.read.formats.text import to_utf8
-from vecross.read.log import Log
 from vecross.simulate.design import Design, Efficacy
 from vecross.simulate.streams import NumpyStream
 from vecross.study.runner import MAX_REPLICATES, Study
@@ -144,13 +142,10 @@ def _parse(path: Path, notes: list[str]) -> dict[str, Any]:
         raise InputError(f"cannot read the plan ({error.strerror})") from None
     if len(data) > _MAX_BYTES:
         raise InputError("this file is too large to be a plan, which is a page or two of TOML")
-    log = Log()
     try:
-        text = re.sub("\r\n?", "\n", to_utf8(data, None, log).decode())
-    except InputError:
+        text = re.sub("\r\n?", "\n", data.decode("utf-8-sig"))
+    except UnicodeError:
         raise InputError("this is not a text file; save the plan as plain text, in UTF-8") from None
-    if log.warnings:
-        notes.append("the plan is not UTF-8 and was read as Windows-1252; check the designs' names")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

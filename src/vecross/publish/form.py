@@ -30,8 +30,8 @@ from vecross.cli import flags
 from vecross.read.cells import MISSING, NUMBER
 from vecross.read.count_parts import HEADINGS, PARTS
 from vecross.read.dates import NEVER
-from vecross.read.formats.detect import Request, load
-from vecross.read.layouts import DURATIONS, LAYOUTS, readings
+from vecross.read.formats.files import Request, load
+from vecross.read.layouts import SPELLINGS, readings
 from vecross.read.loading import read_trial
 from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
@@ -47,9 +47,7 @@ OPTION_SETS = (ReadOptions, CurveOptions, CoxOptions, FitOptions, StrainOptions,
 OPTIONS = {name: option for each in OPTION_SETS for name, option in each.declared().items()}
 MOST_CODES = 12  # A column with more values than this is no arm or status.
 # Each part, with the names under which the reader may find it by itself.
-_USUAL_NAMES = [*PARTS.items(), ("stop", "time")]
-for _layout in LAYOUTS + DURATIONS:
-    _USUAL_NAMES += (_layout.required | _layout.optional).items()
+_USUAL_NAMES = [*PARTS.items(), ("stop", "time"), *SPELLINGS.items()]
 
 
 def respond(request: str) -> str:

@@ -29,7 +29,7 @@ _FOR_THE_KERNEL = ("micropip", "ipython", "jedi")
 _AT_ONCE = ("numpy", "pandas", "matplotlib")
 _FROM_PYODIDE = (*_AT_ONCE, "scipy")
 _FOR_STUDIES = ("filelock", "threadpoolctl", "tqdm")
-_FOR_EXCEL = ("openpyxl", "et-xmlfile", "xlrd")
+_FOR_EXCEL = ("charset-normalizer", "openpyxl", "et-xmlfile", "xlrd")
 # Code that goes beyond four counts, and the book's prose, figures and tables.
 _NEEDS_THE_REST = re.compile(
     r"\bvecross\.(?!two_period|VecrossWarning|book import|style)\w|from vecross import (?!style$)"

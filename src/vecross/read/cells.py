@@ -6,6 +6,7 @@ Columns are read through their distinct values, so these plain functions stay fa
 import re
 import unicodedata
 from decimal import Decimal
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
@@ -14,11 +15,8 @@ import pandas as pd
 
 from vecross.base.arrays import Floats, Ints
 
-try:
-    import pyarrow
-except ImportError:  # as in a browser. Text then takes more time and memory.
-    pyarrow = None
-TEXT: Any = pd.StringDtype("pyarrow") if pyarrow else object
+# A browser has no pyarrow. Text then takes more time and memory.
+TEXT: Any = pd.StringDtype("pyarrow") if find_spec("pyarrow") else object
 
 MISSING = re.compile(r"|\.[a-z_]?|n/?a|#n/a|<na>|nan|nat|null|#null!|[-–—]", re.IGNORECASE)
 INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b\u200e\u200f\ufeff]")
@@ -88,7 +86,7 @@ def identifiers(column: pd.Series) -> pd.Series:
         text = [c if c is None else re.sub(r"^(\d+)[.,]0$", r"\1", str(c)) for c in cells]
         column = pd.Series(np.array(text, dtype=object)[which], dtype=TEXT)
     if column.str.fullmatch(r"(?:0|[1-9][0-9]{0,14})", na=False).all():
-        return column.astype("int64[pyarrow]" if pyarrow else object).astype(np.int64)
+        return column.astype(object if TEXT is object else "int64[pyarrow]").astype(np.int64)
     return column
 
 

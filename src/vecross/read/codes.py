@@ -9,7 +9,7 @@ from vecross.base.errors import InputError
 from vecross.read.cells import distinct
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote
-from vecross.read.vocabulary import FLAG, REVERSING, Pair, usual_words, word
+from vecross.read.vocabulary import FLAG, REVERSING, TOPICS, Pair, usual_words, word
 
 
 def yes_or_no(table: Table, name: str) -> Floats | None:
@@ -57,8 +57,8 @@ def read_flags(table: Table, name: str, pair: Pair, log: Log, cnsr: bool = False
     if usual and all(word(value) in ("0", "1") for value in values):
         flags = [word(value) == "1" for value in values]
         taken = [f"'{flag:d}' = {pair[not flag]}" for flag in (True, False) if flag in flags]
-        log.note("codes", f"{name}: {', '.join(taken)}")
+        log.note(TOPICS[pair], f"{name}: {', '.join(taken)}")
         return np.array(flags, dtype=bool)[which]
-    from vecross.read.decoding import CodedColumn
+    from vecross.read.decoding import decode
 
-    return CodedColumn(table, name, pair, cnsr).decode(log)
+    return decode(table, name, pair, log, cnsr)

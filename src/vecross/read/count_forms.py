@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.base.arrays import Floats
-from vecross.base.errors import InputError, counted
+from vecross.base.arrays import Flags, Floats
+from vecross.base.errors import InputError
+from vecross.base.questions import Answer
 from vecross.read.cells import distinct
 from vecross.read.columns import categories
-from vecross.read.count_parts import AMOUNTS, SIDES
+from vecross.read.count_parts import AMOUNTS, SIDE
 from vecross.read.log import Log
 from vecross.read.period_labels import with_ends
-from vecross.read.table import Table, key, quote
+from vecross.read.table import Table, key, quote, shown
 from vecross.read.times import Times, numbers, read_times, unit_of
 from vecross.read.vocabulary import DOSES
 
@@ -31,59 +32,51 @@ class LongTable(NamedTuple):
     rows: pd.DataFrame  # arm, start, stop, cases and person_time, with any doses and n
     table: Table
     labels: pd.DataFrame  # the other columns that tell rows apart, such as the study
-    unused: list[str]
     times: Times
 
 
 def long_table(table: Table, log: Log) -> LongTable:
-    log.note("columns", table.describe())
-    unused = [str(name) for name in table.frame if name not in table.parts.values()]
     table = _without_totals(table, log)
     if "period" in table.parts:
         table = with_ends(table, table.parts["period"])
     parts = {"stop": table.parts.get("time", ""), **table.parts}
     table = replace(table, parts=parts)
+    amount = next(part for part in AMOUNTS if part in parts)
+    cases, size = _two_numbers(table, parts["cases"], parts[amount], log)
+    if parts["arm"] == SIDE:  # With arms side by side, one of them may have ended.
+        filled = ~(np.isnan(cases) & np.isnan(size))
+        table, cases, size = table.keep(filled), cases[filled], size[filled]
+    whole = np.isfinite(cases) & (cases >= 0) & (cases == np.round(cases))
+    table.refuse(~whole, parts["cases"], "is not a count: it must be 0, 1, 2 and so on")
+    table.refuse(~(np.isfinite(size) & (size >= 0)), parts[amount], "must be a number above zero")
+
     times = read_times(table, log)
     table = replace(table, unit=unit_of(table, times, log))
-    rows = _periods(table, times, log)
-    if "arm" in parts:
-        arms = categories(table, parts["arm"])
-        table.refuse(arms.isna().to_numpy(), parts["arm"], "has no value")
-        rows["arm"] = arms.astype(str)
-    labels = _telling_apart(table, rows, unused)
-
-    sides = []
-    for side in [""] if "arm" in parts else SIDES:
-        own = {part.removeprefix(side): name for part, name in parts.items()}
-        arm = rows.assign(arm=side.rstrip("_")) if side else rows
-        if side == "placebo_" and "vaccinated" in rows:  # That column is the vaccine arm's.
-            arm["vaccinated"] = np.inf
-        sides.append(_with_counts(replace(table, parts=own), arm, labels, log))
-    rows = pd.concat(sides).sort_index(kind="stable")
-    if rows.empty:
+    rows, arms = _periods(table, times, log), categories(table, parts["arm"])
+    table.refuse(arms.isna().to_numpy(), parts["arm"], "has no value")
+    rows["arm"] = arms.astype(str)
+    labels = _telling_apart(table, rows)
+    rows = rows.assign(cases=cases.astype(np.int64), **{amount: size})
+    kept = _own_periods(table, rows, [rows["arm"], *(c for _, c in labels.items())], log)
+    if not kept.any():
         raise InputError("The table has no period in which anyone was at risk.")
-    places = rows.index.to_numpy()
-    table, rows = table.take(places), rows.reset_index(drop=True).astype({"cases": np.int64})
-    if "arm" not in parts:
-        table = table.with_columns({"original arm": rows["arm"]})
-        table = replace(table, parts=parts | {"arm": "original arm"})
-    return LongTable(rows, table, labels.iloc[places].reset_index(drop=True), unused, times)
+    rows, labels = (frame[kept].reset_index(drop=True) for frame in (rows, labels))
+    return LongTable(rows, table.keep(kept), labels, times)
 
 
 def _without_totals(table: Table, log: Log) -> Table:
-    for name in filter(None, map(table.parts.get, ("period", "arm", "start", "stop", "time"))):
+    """A row such as "Overall", among periods, arms or subgroups, would count its cases twice."""
+    parts = [table.parts.get(part) for part in ("period", "arm", "start", "stop", "time")]
+    for name in filter(None, [*parts, *table.spare()]):
         total = np.array([bool(TOTAL.fullmatch(key(cell))) for cell in table.frame[name]])
-        if name != table.parts.get("period") or total.all():
-            cause = "marks a total, which would count its cases twice. Remove the row"
-            table.refuse(total, name, cause)
-        for row in table.rows[total]:
-            log.warn(f"Row {row} is a total over the periods, and is left out.")
-        table = table.keep(~total)
+        if total.any() and table.frame[name][~total].map(shown).any():
+            log.note("left out", f"The rows that {quote(name)} marks as totals are left out.", True)
+            table = table.keep(~total)
     return table
 
 
 def _periods(table: Table, times: Times, log: Log) -> pd.DataFrame:
-    """Each row's start, stop and doses. Running totals with no start are counted from 0."""
+    """Each row's start, stop and doses. With no column of starts they are 0, for now."""
     rows = pd.DataFrame({"start": 0.0} | times.values)
     if "period" in table.parts:
         if times.origin:  # A period of dates includes its last day, unless another starts on it.
@@ -96,9 +89,9 @@ def _periods(table: Table, times: Times, log: Log) -> pd.DataFrame:
     return rows
 
 
-def _telling_apart(table: Table, rows: pd.DataFrame, unused: list[str]) -> pd.DataFrame:
+def _telling_apart(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """The fewest-valued columns that separate rows of one group and period."""
-    usable = [n for n in unused if table.about(n).is_vector and not table.about(n).has_formulas]
+    usable = [name for name in table.spare() if not table.about(name).unusable]
     columns = sorted((categories(table, name) for name in usable), key=pd.Series.nunique)
     labels, cell = pd.DataFrame(index=rows.index), rows.groupby(list(rows)).ngroup()
     # A column with decimals, such as a p-value, is likely to be a result, so it is tried last.
@@ -108,34 +101,6 @@ def _telling_apart(table: Table, rows: pd.DataFrame, unused: list[str]) -> pd.Da
         if finer.max() > cell.max():
             labels[column.name], cell = column.astype(object).where(column.notna(), ""), finer
     return labels
-
-
-def _with_counts(table: Table, rows: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.DataFrame:
-    """The rows with their own cases and person-time. The index is their place in the table."""
-    parts, cumulative = table.parts, table.given.cumulative
-    amount = next(part for part in AMOUNTS if part in parts)
-    cases, size = _two_numbers(table, parts["cases"], parts[amount], log)
-    # With arms side by side, one of them may have ended.
-    filled = ~(np.isnan(cases) & np.isnan(size)) | ("arm" in parts)
-    if not filled.all():
-        blank = ", ".join(map(str, table.rows[~filled]))
-        log.note("counting", f"the {rows['arm'].iloc[0]} arm has no counts in row {blank}")
-    table, rows = table.keep(filled), rows.assign(cases=cases, **{amount: size})[filled]
-    cases, size = cases[filled], size[filled]
-    whole = np.isfinite(cases) & (cases >= 0) & (cases == np.round(cases))
-    table.refuse(~whole, parts["cases"], "is not a count: it must be 0, 1, 2 and so on")
-    positive = np.isfinite(size) & (size >= 0 if cumulative else size > 0)
-    table.refuse(~positive, parts[amount], "must be a number above zero")
-    if cumulative:
-        table, rows = _own_periods(table, rows, labels[filled], amount, log)
-    length = rows["stop"] - rows["start"]
-    table.refuse((length <= 0).to_numpy(), parts["stop"], "is not after start", parts.get("start"))
-    if amount == "n":
-        too_many = (rows["cases"] > rows["n"]).to_numpy()
-        table.refuse(too_many, parts["cases"], "is more than the number of people", parts["n"])
-        log.note("counting", f"person-time is {quote(parts['n'])} times the length of the period")
-        rows = rows.assign(person_time=rows["n"] * length)
-    return rows
 
 
 def _two_numbers(table: Table, first: str, second: str, log: Log) -> tuple[Floats, Floats]:
@@ -156,41 +121,108 @@ def _two_numbers(table: Table, first: str, second: str, log: Log) -> tuple[Float
     return columns[0], columns[1]
 
 
-def _own_periods(
-    table: Table, totals: pd.DataFrame, labels: pd.DataFrame, amount: str, log: Log
-) -> tuple[Table, pd.DataFrame]:
-    """From running totals to what was added in each period."""
-    parts = table.parts
-    series = [totals["arm"], *(column for _, column in labels.items())]
-    before = totals.sort_values("stop", kind="stable").groupby(series).shift().loc[totals.index]
-    size = totals.groupby(series)["stop"].transform("size")
-    cause = "is the only row of its group's running totals. Check the spelling of the group"
-    table.refuse(
-        ((size == 1) & (size.max() > 2)).to_numpy(), parts.get("arm", parts["cases"]), cause
-    )
-    again = (totals["stop"] == before["stop"]).to_numpy()
-    table.refuse(again, parts["stop"], "is there twice for this group")
-    rows = totals.assign(start=np.fmax(totals["start"], before["stop"]))
-    for part in ["cases", amount] if amount == "person_time" else ["cases"]:
-        rows[part] -= before[part].fillna(0)
+def _own_periods(table: Table, rows: pd.DataFrame, series: list[pd.Series], log: Log) -> Flags:
+    """Give `rows` each period's own start, cases and person-time. Say which have any time at risk.
+
+    The rows of one series, such as an arm in a study, follow one another in time.
+    """
+    parts, amount = table.parts, next(part for part in AMOUNTS if part in rows)
+    before = rows.sort_values("stop", kind="stable").groupby(series).shift().sort_index()
+    running, running_time = _running_totals(table, rows, before, series, log)
+    opening = before["stop"].isna() & (amount == "at_risk")
+    if running or "start" not in parts:
+        size = rows.groupby(series)["stop"].transform("size")
+        cause = "is the only row of its group. Check the spelling of the group"
+        table.refuse(((size == 1) & (size.max() > 2)).to_numpy(), parts["arm"], cause)
+        again = (rows["stop"] == before["stop"]).to_numpy()
+        table.refuse(again, parts["stop"], "is there twice for this group")
+        rows["start"] = np.fmax(rows["start"], before["stop"])
+        opening |= rows["stop"] == rows["start"]
+    length = rows["stop"] - rows["start"]
+    cause = "is not after start"
+    table.refuse(((length <= 0) & ~opening).to_numpy(), parts["stop"], cause, parts.get("start"))
+    if running:
+        rows["cases"] -= before["cases"].fillna(0).astype(np.int64)
         cause = "is less than the one before, so it is no running total (--cumulative)"
-        table.refuse((rows[part] < 0).to_numpy(), parts[part], cause)
-    opening = before["stop"].isna() & ((amount == "at_risk") | (rows["stop"] == rows["start"]))
-    if early := int(rows["cases"][opening].sum()):
-        log.warn(
-            f"Column {quote(parts['cases'])} has {counted(early, 'case')} by its first time. They "
-            "have no person-time, and are left out."
-        )
+        table.refuse((rows["cases"] < 0).to_numpy(), parts["cases"], cause)
+        log.note("counting", f"each period's cases are the rise in {quote(parts['cases'])}")
+    if rows["cases"][opening].any():
+        log.note("left out", "the cases by the first time, which have no person-time")
+
+    name = quote(parts[amount])
     if amount == "at_risk":
-        mean = (before["at_risk"] + rows["at_risk"]) / 2
-        rows["person_time"] = mean * (rows["stop"] - rows["start"])
-        for row in table.rows[rows["at_risk"] > before["at_risk"]][:1]:
-            log.warn(f"In row {row}, {quote(parts[amount])} rises. Is a number mistyped?")
-        log.note("counting", f"person-time is from {quote(parts[amount])}, by the trapezium rule")
-    nobody = ~opening & (rows["n" if amount == "n" else "person_time"] == 0)
+        rows["person_time"] = (before["at_risk"] + rows["at_risk"]) / 2 * length
+        log.note("counting", f"person-time is from {name}, by the trapezium rule")
+        if (rises := (rows["at_risk"] > before["at_risk"]).to_numpy()).any():
+            cause = table.point(rises, parts[amount], "is more than at the time before")
+            log.confirm("at-risk-rises", cause)
+    elif amount == "n":
+        too_many = (rows["cases"] > rows["n"]).to_numpy()
+        table.refuse(too_many, parts["cases"], "is more than the number of people", parts["n"])
+        rows["person_time"] = _people_at_risk(rows, series, log) * length
+        log.note("counting", f"person-time is {name} times the length of the period")
+    elif running_time:
+        rows["person_time"] -= before["person_time"].fillna(0)
+        log.note("counting", f"each period's person-time is the rise in {name}")
+    nobody = ~opening & (rows["person_time"] <= 0)
     cause = "leaves no time at risk for this period's cases"
     table.refuse((nobody & (rows["cases"] > 0)).to_numpy(), parts[amount], cause)
-    kept = ~opening & ~nobody
-    taken = f"each period's cases are the rise in {quote(parts['cases'])}"
-    log.note("counting", taken + ", until nobody is at risk" * bool(nobody.any()))
-    return table.keep(kept.to_numpy()), rows[kept]
+    return (~opening & ~nobody).to_numpy()
+
+
+def _running_totals(
+    table: Table, rows: pd.DataFrame, before: pd.DataFrame, series: list[pd.Series], log: Log
+) -> tuple[bool, bool]:
+    """Whether the cases are running totals, and whether the person-time is.
+
+    Running cases never fall. Read as a period's own, they make the rate rise or, if the
+    person-time runs too, they make the number at risk grow.
+    """
+    name, length = table.parts["cases"], rows["stop"] - np.fmax(rows["start"], before["stop"])
+    amount = next(part for part in AMOUNTS if part in rows)
+    own = rows[amount] if amount == "person_time" else rows[amount] * length
+    added = own - before[amount].fillna(0)
+
+    def growth(time: pd.Series) -> pd.Series:
+        people = (time / length)[rows["stop"].sort_values().index]
+        return (people / people.groupby(series).shift()).dropna()
+
+    rise = rows["cases"] - before["cases"]
+    adds = (added > 0) | (added == 0) & (rise == 0)
+    may_run = amount == "person_time" and adds.all() and (added < own).any()
+    own_fits, added_fits = (growth(own) < 1.1).all(), may_run and (growth(added) < 1.1).all()
+    if table.given.cumulative is None and "cum" not in key(name):
+        rate = (rows["cases"] / own)[own > 0]
+        highest = rate.groupby(rows["stop"]).max()
+        # After crossover, the placebo arm's running total hardly rises.
+        doses = rows[[part for part in DOSES if part in rows]].to_numpy()
+        crossover = table.given.crossover_period or np.isin(doses, rows["stop"][length > 0]).any()
+        grows = (added_fits and not own_fits) or (may_run and (growth(own) > 1.3).all())
+        never_falls = rate.size and (rise > 0).any() and not (rise < 0).any()
+        if never_falls and (grows or crossover or highest.iloc[-1] > 1.3 * highest.iloc[0]):
+            log.ask(
+                "running-totals",
+                f"In every group, {quote(name)} never falls from one period to the next.",
+                Answer("they are running totals", {"cumulative": True}),
+                Answer("they are each period's own cases", {"cumulative": False}),
+            )
+        return False, False
+    if table.given.cumulative is False or not may_run:
+        return table.given.cumulative is not False, False
+    meanings = {"running-time": "it is", "own-time": "it is each period's own"}
+    if own_fits != added_fits and meanings.keys().isdisjoint(log.assumed):
+        return True, bool(added_fits)
+    cause = f"The cases are running totals, and {quote(table.parts[amount])} may be one too."
+    return True, log.settle("running-time", cause, meanings) == "running-time"
+
+
+def _people_at_risk(rows: pd.DataFrame, series: list[pd.Series], log: Log) -> pd.Series:
+    """One number of people for all periods looks like waning, if cases have in fact left."""
+    by_series = rows.sort_values("stop").groupby(series)
+    earlier = by_series["cases"].cumsum().sort_index() - rows["cases"]
+    if (by_series["n"].nunique() == 1).all() and (earlier > 0.05 * rows["n"]).any():
+        cause = "The number of people is the same in every period, although many have been cases."
+        meanings = {"first-cases": "a case is no longer at risk", "all-at-risk": "all stay at risk"}
+        if log.settle("same-people", cause, meanings) == "first-cases":
+            return rows["n"] - earlier
+    return rows["n"]

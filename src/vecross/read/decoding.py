@@ -1,118 +1,92 @@
 """An arm or a status that is anything but plain ones and zeros: words, labels or other codes."""
 
 import re
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from vecross.base.arrays import Flags
-from vecross.read.cells import distinct, number
+from vecross.base.questions import Answer, ask
+from vecross.read.cells import number
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote
-from vecross.read.vocabulary import ARM, REVERSING, YES_NO, Pair, usual_words, word
+from vecross.read.vocabulary import (
+    ARM,
+    REVERSING,
+    TOPICS,
+    YES_NO,
+    Pair,
+    meaning_of,
+    usual_words,
+    word,
+)
+
+MOST_UNKNOWN = 6  # A column with more codes than this that nobody knows is the wrong column.
 
 
-@dataclass
-class Code:
-    """One distinct value of the column. A meaning is True for the first of the pair."""
+def decode(table: Table, name: str, pair: Pair, log: Log, cnsr: bool) -> Flags:
+    """True for the first of the pair. The user's codes come first, then a label, then the value.
 
-    value: str  # as `word` spells it
-    label: str  # the same for its label, or the value again if it has none
-    title: str  # the label or the value, as the file writes it
-    shown: str  # as a message shows it
-    told: bool | None = None  # by the user's codes
-    stated: bool | None = None  # by the user's codes, or else by its label
-    meaning: bool | None = None  # by those, or else by the value itself
+    An unknown status is censored for the time being, since a look may never need to know it.
+    """
+    values, which = table.complete(name)
+    titles = [table.about(name).labels.get(value, value) for value in values]
+    codes, labels = list(map(word, values)), list(map(word, titles))
+    told = {word(c): key(m) == pair[0] for c, m in table.given.codes.items() if key(m) in pair}
+    usual = _usual_meanings(name, pair, cnsr, dict(zip(codes, labels, strict=True)), told)
+    meanings, shown, is_guess = [], [], False
+    for value, code, title, label in zip(values, codes, titles, labels, strict=True):
+        meaning = usual.get(label, usual.get(code))
+        if cnsr and meaning != usual.get(code, meaning):  # The label contradicts ADaM's rule.
+            meaning = None
+        meanings.append(told.get(label, told.get(code, meaning)))
+        is_guess |= label != code and label not in usual and not {code, label} & told.keys()
+        shown.append(quote(code if code[:1].isdigit() else value) + f" ({title})" * (label != code))
+    if None in meanings:
+        unknown = [place for place, meaning in enumerate(meanings) if meaning is None]
+        cause = f"is an unknown code, which could mean {pair[0]} or {pair[1]}"
+        table.refuse(np.isin(which, unknown) & (len(unknown) > MOST_UNKNOWN), name, cause)
+        for place, answers in zip(unknown, _answers(table, values, unknown, pair), strict=False):
+            log.ask(TOPICS[pair], table.point(which == place, name, cause), *answers)
+        if pair == ARM:
+            ask(log.questions)
+    taken = sorted({(not meaning, text) for meaning, text in zip(meanings, shown, strict=True)})
+    listed = ", ".join(f"{text} = {pair[second]}" for second, text in taken)
+    log.note(TOPICS[pair], f"{name}: {listed}", guessed=is_guess and not cnsr)
+    return np.array(meanings, dtype=bool)[which]
 
 
-class CodedColumn:
-    """A column with no blanks, each of whose values must mean one of a pair."""
+def _usual_meanings(
+    name: str, pair: Pair, cnsr: bool, labels: dict[str, str], told: dict[str, bool]
+) -> dict[str, bool]:
+    """What each word means in this column, where nobody has said otherwise."""
+    usual = usual_words(pair)
+    if cnsr:
+        usual |= {spelling: not yes for spelling, yes in YES_NO.items()}
+        return usual | {code: False for code in labels if (number(code, ".") or 0) > 0}
+    # Half a map, as 2=case for R's 1 and 2, must not merge with our own 1=case.
+    stated = {code: usual.get(label) for code, label in labels.items() if label != code} | told
+    if any(meaning for code, meaning in stated.items() if code.isdigit() and code != "1"):
+        del usual["1"]
+    if stated.get("1") is False:
+        del usual["0"]
+    if re.search(REVERSING[pair], key(name)):
+        usual = {spelling: usual[spelling] for spelling in usual if spelling not in YES_NO}
+    others = set(labels.values()) - {"placebo"}
+    if pair == ARM and len(labels) == 2 and len(others) == 1 and number(min(others), ".") is None:
+        usual.setdefault(others.pop(), True)
+    return usual
 
-    def __init__(self, table: Table, name: str, pair: Pair, cnsr: bool) -> None:
-        self.table, self.name, self.pair, self.cnsr = table, name, pair, cnsr
-        self.how = f"with codes (--codes CODE={pair[0]},CODE={pair[1]})"
-        values, self.which = distinct(table.column(name))
-        labels = table.about(name).labels
-        self.codes = []
-        for value in values[:-1]:
-            title = labels.get(value, value)
-            shown = quote(word(value) if word(value)[:1].isdigit() else value)
-            if value in labels:
-                shown += f" ({title})"
-            self.codes.append(Code(word(value), word(title), quote(title), shown))
 
-    def decode(self, log: Log) -> Flags:
-        """The user's codes come first, then a value's label, then the value."""
-        told = {
-            word(code): key(meaning) == self.pair[0]
-            for code, meaning in self.table.given.codes.items()
-            if key(meaning) in self.pair
-        }
-        for code in self.codes:
-            code.told = told.get(code.label, told.get(code.value))
-        usual = self._usual_meanings(log)
-        for code in self.codes:
-            code.stated = code.told
-            if code.stated is None and code.label != code.value:
-                code.stated = usual.get(code.label)
-            code.meaning = usual.get(code.value) if code.stated is None else code.stated
-        self._refuse_unknown(usual)
-        self._record(log)
-        return np.array([code.meaning for code in self.codes], dtype=bool)[self.which]
-
-    def _refuse(self, bad: list[bool], cause: str) -> None:
-        self.table.refuse(np.array(bad, dtype=bool)[self.which], self.name, f"{cause} {self.how}")
-
-    def _usual_meanings(self, log: Log) -> dict[str, bool]:
-        """What each word means in this column, where nobody has said otherwise."""
-        usual = usual_words(self.pair)
-        nothing_told = all(code.told is None for code in self.codes)
-        if self.cnsr:
-            usual |= {spelling: not yes for spelling, yes in YES_NO.items()}
-            usual |= {c.value: False for c in self.codes if (number(c.value, ".") or 0) > 0}
-        elif nothing_told and re.search(REVERSING[self.pair], key(self.name)):
-            unsure = [code.label in YES_NO for code in self.codes]
-            self._refuse(unsure, "could mean either in a column of this name. Say which")
-        labels = {code.label for code in self.codes}
-        if self.pair == ARM and "placebo" in labels and len(labels) == 2:
-            other = next(code for code in self.codes if code.label != "placebo")
-            if other.label not in usual and other.told is None and number(other.label, ".") is None:
-                usual[other.label] = True
-                log.doubt(
-                    "arm", f"{other.title}, the only arm but placebo, is taken as the vaccine."
-                )
-        return usual
-
-    def _refuse_unknown(self, usual: dict[str, bool]) -> None:
-        plain = f"1 for {self.pair[0]} and 0 for {self.pair[1]}"
-        if self.cnsr:
-            plain = "0 for a case or a positive number for censored"
-        unknown = [code.meaning is None for code in self.codes]
-        self._refuse(unknown, f"is an unknown code. Use {plain}, or say what it means")
-        if self.cnsr:
-            against = [
-                code.told is None and code.meaning != usual.get(code.value, code.meaning)
-                for code in self.codes
-            ]
-            self._refuse(against, f"has a label that contradicts ADaM's {plain}. Say which holds")
-
-    def _record(self, log: Log) -> None:
-        """Note each code's meaning, as a doubt if part of it was assumed."""
-        codes, pair = self.codes, self.pair
-        # Half a map, as 2=case for R's 1 and 2, must not merge with our own 1=case.
-        renumbered = {c.stated for c in codes if c.stated is not None and c.value[:1].isdigit()}
-        merged = [
-            code.stated is None and code.value in ("0", "1") and code.meaning in renumbered
-            for code in codes
-        ]
-        if len({code.meaning for code in codes}) == 1:
-            only = pair[not codes[0].meaning]
-            self._refuse(merged, f"would mean {only} too, like every other row. Say what it means")
-        unknown_label = any(code.stated is None and code.label != code.value for code in codes)
-        entries = sorted({(not code.meaning, code.shown) for code in codes})
-        taken = ", ".join(f"{shown} = {pair[second]}" for second, shown in entries)
-        if (any(merged) or unknown_label) and not self.cnsr:
-            doubt = f"In column {quote(self.name)}, {taken}. If that is wrong, say so {self.how}."
-            log.doubt("codes", doubt)
-        else:
-            log.note("codes", f"{self.name}: {taken}")
+def _answers(table: Table, values: list[Any], unknown: list[int], pair: Pair) -> list[list[Answer]]:
+    """The answers for each unknown code. Those of a pair such as 1 and 2 go together."""
+    codes = [value if isinstance(value, str) else word(value) for value in values]
+    together = len(codes) == 2 and (len(unknown) == 2 or "".join(codes).isdigit())
+    # The arm and the status may share a digit, which an option takes once in each spelling.
+    taken = {str(code) for code, meaning in table.given.codes.items() if key(meaning) not in pair}
+    codes = [f"{code}.0" if code in taken and code.isdigit() else code for code in codes]
+    if together:
+        maps = [[dict(zip(codes, order, strict=True)) for order in (pair, pair[::-1])]]
+    else:
+        maps = [[{codes[place]: meaning} for meaning in pair] for place in unknown]
+    return [[meaning_of(choice) for choice in choices] for choices in maps]

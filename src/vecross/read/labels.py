@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.questions import Answer
 from vecross.read.cells import distinct, is_placeholder
 from vecross.read.log import Log
 from vecross.read.table import Table, key, quote, shown
@@ -52,21 +53,26 @@ def blank_time_codes(table: Table, part: str, log: Log) -> tuple[pd.Series, np.n
     """A time column with blanks for its codes, and what each cell meant."""
     name = table.parts[part]
     column = written = table.frame[name]
-    held = table.about(name).missing_codes
+    held, labels = table.about(name).missing_codes, table.about(name).labels
     if held is not None:
         written = pd.Series(np.where(pd.isna(held), column.astype(object), held), dtype=object)
-    meanings = _time_meanings(written, table.about(name).labels, table.given.codes)
-    if part in ENDS:
-        return column, meanings
-    blanked = ("never", "entry") if part in DOSES else ("never",)
+    meanings = _time_meanings(written, labels, table.given.codes)
+    blanked = () if part in ENDS else ("never", "entry") if part in DOSES else ("never",)
     for meaning in blanked:
         cells = meanings == meaning
         if cells.any():
             column = column.mask(cells)
             code = shown(written.iloc[int(cells.argmax())])
             log.note("codes", f"{name}: {code} = {meaning}")
-    if held is not None:
-        _check_missing_times(table, name, ~np.isin(meanings, blanked), log)
+    if held is not None and blanked:
+        # A blank means never, but a code that is declared missing may mean that the time was lost.
+        for code in pd.unique(held[pd.notna(held) & ~np.isin(meanings, blanked)]):
+            label = f"is labelled {quote(labels[code])}" if code in labels else "has no label"
+            cause = f"{label}, so it may stand for a time that is not known, and needs filling in"
+            never = Answer("it means never", {"codes": {word(code): "never"}})
+            table.ask("missing-time", held == code, name, cause, never)
+    if column.dtype.kind in "iuf":
+        refuse_missing_codes(table, name, column.to_numpy(float, na_value=np.nan), meanings == "")
     return column, meanings
 
 
@@ -85,21 +91,3 @@ def _time_meanings(
     values, which = distinct(column)
     meant = [meanings.get(word(v), meanings.get(word(labels.get(v)), "")) for v in values]
     return np.array(meant)[which]
-
-
-def _check_missing_times(table: Table, name: str, unexplained: Flags, log: Log) -> None:
-    """A blank means never, but a code that is declared missing may mean that the time was lost."""
-    held, labels = np.asarray(table.about(name).missing_codes), table.about(name).labels
-    for code in pd.unique(held[unexplained & pd.notna(held)]):
-        how = f"--codes={word(code)}=never"
-        if code in labels:
-            cause = (
-                f"is labelled {quote(labels[code])}, so it cannot be taken to mean never. Fill in "
-                f"the time or, if it does mean never, say so with codes ({how})"
-            )
-            table.refuse(held == code, name, cause)
-        taken = (
-            f"In column {quote(name)}, the missing code {word(code)} has no label and is taken to "
-            "mean never. That is wrong if it stands for a time that is not known."
-        )
-        log.note("codes", taken, guessed=True)

@@ -1,175 +1,115 @@
 """The layouts, and which of a file's columns could play which part."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 from vecross.base.errors import InputError
 from vecross.read.codes import yes_or_no
 from vecross.read.table import Table, key, listing, quote
 
-
-class Layout(NamedTuple):
-    """Each part, with the column names that it goes by. The first is the one we document."""
-
-    name: str
-    required: dict[str, str]
-    optional: dict[str, str]
-
-
+# Each part of a participant's record, with the column names that it goes by, best first.
+SPELLINGS = {
+    "id": "id USUBJID SUBJID subject_id participant_id",
+    "arm": "arm TRT01P TRTP",  # TRTP may follow the treatment across the crossover.
+    "entry": "entry STARTDT entry_time",
+    "tstart": "tstart start",
+    "tstop": "tstop stop",
+    "eventtime": "eventtime ADT",
+    "duration": "duration",
+    "status": "status CNSR event event_status",
+    "left": "left left_time",
+    "right": "right right_time",
+    "Xstart": "Xstart",
+    "Xend": "Xend",
+    "vaccinated": "vaccinated vacc_time vaccinated_at timevact vaccine_time VACCDT VAXDT",
+    "placebo_vaccinated": "placebo_vaccinated",
+    "vacc_status": "vacc_status vaccine_status vac vaccinated",
+    "crossover": "crossover",
+    "site": "site SITEID site_no site_number site_code site_name study_site centre center",
+    "count": "count freq frequency n",
+    "PARAMCD": "PARAMCD",
+}
+NAMES = {key(name) for names in SPELLINGS.values() for name in names.split()}
+OPTIONAL = "arm crossover vacc_status placebo_vaccinated site PARAMCD"
+# Each layout's parts: those that it needs, and those that it may have.
+LAYOUTS = {
+    "start-stop": ("id tstart tstop status vaccinated", OPTIONAL),
+    "appendix": ("arm entry eventtime status Xstart Xend", "id site count PARAMCD"),
+    "simple": ("entry eventtime status vaccinated", f"id {OPTIONAL} count"),
+    "interval": ("entry left right vaccinated", f"id {OPTIONAL} status count"),
+}
+POPULATION = re.compile(r"(pprot|fas|m?itt|eff|saf|rand|anl\d\d)fl")  # as `key` spells them
 FORMS = (
     "A table of counts needs arm, start, stop, cases and person_time (or n, for people). For a "
     "cell such as 21/1000, give its column as both cases and person_time (or n). For labels such "
     "as 'Year 2', give period in place of start and stop. For arms side by side, give "
     "vaccine_cases, placebo_cases, vaccine_person_time and placebo_person_time. For the numbers "
-    "under an incidence curve, give time, at_risk and cases, and set cumulative (--cumulative). "
-    "Name each with columns (--columns cases=NAME,person_time=NAME)."
+    "under an incidence curve, give time, at_risk and cases. Name each with columns (--columns "
+    "cases=NAME,person_time=NAME)."
 )
-ID = "id USUBJID SUBJID subject_id participant_id"
-DOSE = "vaccinated vacc_time vaccinated_at timevact"
-ANY_DOSE = f"{DOSE} VACCDT VAXDT"
-# TRTP comes last, since it may follow the treatment across the crossover.
-ARMS = "arm TRT01P TRTP"
-SITE = "site SITEID centre center site_name study_site"
-POPULATIONS = "PPROTFL FASFL ITTFL MITTFL EFFFL SAFFL RANDFL"
-EXTRAS = {
-    "id": ID,
-    "arm": ARMS,
-    "crossover": "crossover",
-    "vacc_status": "vacc_status vaccine_status vac vaccinated",
-    "placebo_vaccinated": "placebo_vaccinated",
-    "site": SITE,
-}
-ONE_ROW = {"entry": "entry", "eventtime": "eventtime", "status": "status CNSR"}
-LAYOUTS = [
-    Layout(
-        "start-stop",
-        {
-            "id": ID,
-            "tstart": "tstart start",
-            "tstop": "tstop stop",
-            "status": "status event",
-            "vaccinated": "vacc_time vaccinated_at timevact vaccinated",
-        },
-        {part: names for part, names in EXTRAS.items() if part != "id"},
-    ),
-    Layout(
-        "appendix",
-        {"arm": "arm", **ONE_ROW, "Xstart": "Xstart", "Xend": "Xend"},
-        {"id": ID, "site": SITE},
-    ),
-    Layout("simple", {**ONE_ROW, "vaccinated": DOSE}, EXTRAS),
-    Layout(
-        "ADaM",
-        {"entry": "STARTDT", "eventtime": "ADT", "status": "CNSR", "vaccinated": ANY_DOSE},
-        {**EXTRAS, "id": "USUBJID id SUBJID", "PARAMCD": "PARAMCD"},
-    ),
-    Layout(
-        "interval",
-        {
-            "entry": "entry entry_time",
-            "left": "left left_time",
-            "right": "right right_time",
-            "vaccinated": f"{DOSE} vaccine_time",
-        },
-        EXTRAS,
-    ),
-]
-
-
-def _with_duration(layout: Layout) -> Layout:
-    """The layout with the length of follow-up in place of its end."""
-    required = {part: names for part, names in layout.required.items() if part != "eventtime"}
-    return Layout(layout.name, required | {"duration": "duration"}, layout.optional)
-
-
-# These are used only if no other fits, since a duration may also be that of the illness.
-DURATIONS = [_with_duration(layout) for layout in LAYOUTS if "eventtime" in layout.required]
-SPELLINGS = [
-    names for _, needed, extra in LAYOUTS + DURATIONS for names in (needed | extra).values()
-]
-NAMES = {key(name) for names in SPELLINGS for name in names.split()}
-
-
-def _by_arm(layout: Layout, parallel: bool) -> Layout:
-    """The layout in which the vaccine arm is dosed at entry, and so needs no column of doses."""
-    required = {part: names for part, names in layout.required.items() if part != "vaccinated"}
-    optional = {part: names for part, names in layout.optional.items() if part != "arm"}
-    if parallel and "duration" in required and layout.name == "simple":
-        optional = {"entry": required.pop("entry")} | optional
-    return Layout(layout.name, required | {"arm": ARMS}, {"vaccinated": ANY_DOSE} | optional)
-
-
-def _assign(table: Table, layout: Layout, unused: dict[str, str]) -> dict[str, str]:
-    """A column for each part that has one. The user's choices are taken out of `unused`."""
-    names_of, parts = layout.required | layout.optional, {}
-    for part, names in names_of.items():
-        chosen = [key(name) for name in (*names.split(), part) if key(name) in unused]
-        if chosen:
-            parts[part] = unused.pop(chosen[0])
-    for part, names in names_of.items():
-        if part in parts:
-            continue
-        free = table.find_all(names)
-        if part in layout.optional:
-            free = [column for column in free if column not in parts.values()]
-        flags = [c for c in free if part.startswith("vacc") and yes_or_no(table, c) is not None]
-        if part == "vacc_status":
-            free = flags
-        elif len(flags) < len(free) or part in layout.optional:  # A flag gives way to a time.
-            free = [column for column in free if column not in flags]
-        if free:
-            parts[part] = free[0]
-    return {part: parts[part] for part in names_of if parts.get(part)}
-
-
-def _rivals(table: Table, layout: Layout, chosen: set[str]) -> Iterator[Table]:
-    """The same reading, with another column in one part. Ids and arms have checks of their own."""
-    for part, names in layout.required.items():
-        if part not in ("id", "arm") and table.parts[part] not in chosen:
-            names = {"vaccinated": ANY_DOSE, "status": f"{names} CNSR"}.get(part, names)
-            for column in table.find_all(names):
-                if column not in table.parts.values():
-                    yield replace(table, parts={**table.parts, part: column})
 
 
 def readings(table: Table, columns: Mapping[str, str], parallel: bool) -> list[Table]:
     """Every way to fill a layout that has a use for each of the user's columns, best first."""
-    if not NAMES.issuperset(map(key, columns)):
-        name = next(name for name in columns if key(name) not in NAMES)
-        known = dict.fromkeys(names.split()[0] for names in SPELLINGS)
-        raise InputError(
-            f"columns: {quote(name)} is not one of our names for participants' columns, which go "
-            f"on the left, as in entry=RANDDT. They are {listing(known)}. {FORMS}"
-        )
-    chosen = {key(ours): table.chosen(theirs) for ours, theirs in columns.items()}
-    layouts = LAYOUTS
-    has_end = chosen.get("eventtime", table.find_all("eventtime ADT"))
-    if chosen.get("duration", table.find("duration") and not has_end):
-        layouts = LAYOUTS + DURATIONS
-    named = {key(name): name for name in table.frame if name not in chosen.values()} | chosen
-    doses = map(key, f"{ANY_DOSE} vaccine_time Xend".split())
-    has_dose = chosen.get("vaccinated", any(map(named.get, doses)))
-    if parallel or (named.get("placebovaccinated") and not has_dose):
-        layouts = [_by_arm(layout, parallel) for layout in layouts if layout.name != "appendix"]
+    chosen = {_part_called(ours): table.chosen(theirs) for ours, theirs in columns.items()}
+    found = {part: table.find_all(names) for part, names in SPELLINGS.items()}
+    # A flag gives way to a time, but a lone one is taken, so that it can be asked about.
+    found["vacc_status"] = [
+        name for name in found["vacc_status"] if yes_or_no(table, name) is not None
+    ]
+    found["vaccinated"].sort(key=lambda name: name in found["vacc_status"])
+    found |= {part: [name] if name else [] for part, name in chosen.items()}
     fitting: list[Table] = []
     misses = []
-    for layout in layouts:
-        if fitting and "duration" in layout.required:
-            break
-        unused = dict(chosen)
-        parts = _assign(table, layout, unused)
-        missing = [names.split()[0] for part, names in layout.required.items() if part not in parts]
-        if (spare := list(filter(unused.get, unused))) or missing:
-            distance = (len(spare), len(missing), -len(parts), layout.name != "simple")
-            misses.append((distance, layout.name, missing, spare))
-        else:
-            reading = replace(table, layout=layout.name, parts=parts)
-            fitting += [reading, *_rivals(reading, layout, set(chosen.values()))]
+    for layout in [layout for layout in LAYOUTS if not (parallel and layout == "appendix")]:
+        needed, optional = _parts_of(layout, found, chosen, parallel)
+        parts = {part: chosen[part] for part in needed + optional if chosen.get(part)}
+        for part in needed + optional:
+            free = [name for name in found[part] if part in needed or name not in parts.values()]
+            if part == "vaccinated" and part in optional:
+                free = [name for name in free if name not in found["vacc_status"]]
+            if free:
+                parts.setdefault(part, free[0])
+        missing = [part for part in needed if part not in parts]
+        if (spare := [part for part in chosen if chosen[part] and part not in parts]) or missing:
+            distance = (len(spare), len(missing), -len(parts), layout != "simple")
+            misses.append((distance, layout, missing, spare))
+            continue
+        fitting.append(replace(table, layout=layout, parts=parts))
+        for part in needed:
+            others = [name for name in found[part] if name not in parts.values()]
+            fitting += [replace(fitting[-1], parts=parts | {part: name}) for name in others]
     if not fitting:
-        _, nearest, missing, spare = min(misses)
-        raise InputError(_explain(table, nearest, missing, spare, parallel))
+        raise InputError(_explain(table, *min(misses)[1:]))
     return fitting
+
+
+def _part_called(name: str) -> str:
+    for part, names in SPELLINGS.items():
+        if key(name) in map(key, names.split()):
+            return part
+    raise InputError(
+        f"columns: {quote(name)} is not one of our names for participants' columns, which go on "
+        f"the left, as in entry=RANDDT. They are {listing(SPELLINGS)}. {FORMS}"
+    )
+
+
+def _parts_of(
+    layout: str, found: Mapping[str, list[str]], chosen: Mapping[str, str], parallel: bool
+) -> tuple[list[str], list[str]]:
+    """The parts that a layout needs and may have, given what the file and the options offer."""
+    needed, optional = (parts.split() for parts in LAYOUTS[layout])
+    # Beside an end of follow-up, a duration may be that of the illness.
+    lasts = chosen.get("duration") or (not found["eventtime"] and (found["duration"] or parallel))
+    if lasts and "eventtime" in needed:
+        needed[needed.index("eventtime")] = "duration"
+    # The arm may say who was dosed at entry, and with no crossover everyone may start at 0.
+    by_arm = parallel or (found["placebo_vaccinated"] and not found["vaccinated"])
+    if by_arm and "vaccinated" in needed:
+        waived = ["vaccinated", *(["entry"] if parallel and "duration" in needed else [])]
+        return [part for part in needed if part not in waived] + ["arm"], waived + optional
+    return needed, optional
 
 
 def lacking(layout: str, missing: list[str], table: Table) -> str:
@@ -182,18 +122,14 @@ def lacking(layout: str, missing: list[str], table: Table) -> str:
     )
 
 
-def _explain(
-    table: Table, layout: str, missing: list[str], spare: list[str], parallel: bool
-) -> str:
+def _explain(table: Table, layout: str, missing: list[str], spare: list[str]) -> str:
     """Why no layout of participants fits. The nearest has no use for the `spare` names."""
     if spare:
         return f"columns: {listing(spare)} cannot be used in the {layout} layout."
-    if parallel and missing[:2] == ["entry", "eventtime"]:  # The length of follow-up is enough.
-        missing = ["duration", *missing[2:]]
     message = lacking(layout, missing, table)
     if "eventtime" in missing:
         message += " For the length of follow-up in place of its end, use --columns duration=NAME."
-    if missing in (["vaccinated"], ["vacc_time"]):
+    if missing == ["vaccinated"]:
         message += (
             " If only the placebo arm's doses are given, use --columns placebo_vaccinated=NAME."
             " If it is in another file, such as ADSL, give subjects (--subjects). If nobody "

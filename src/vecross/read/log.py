@@ -1,48 +1,38 @@
-"""The record of how a file was read: each decision, whether it was a guess, and the doubts."""
+"""The record of how a file was read: its decisions, its warnings and its open questions."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from vecross.base.arrays import Ints
-from vecross.base.errors import counted
+from vecross.base.questions import Answer, Question
 from vecross.trial.trial import Decision
-
-# These topics tell of the file's form or of the options, and nothing of any row.
-OF_THE_FORM = {"encoding", "separator", "first column", "sheet", "dataset", "data frame"}
-OF_THE_FORM |= {"columns", "times", "dates", "date order", "counting"}
 
 
 @dataclass
 class Log:
-    """Decisions and warnings, in the order in which they arose.
+    """Entries in the order in which they arose. `vecross.read.at_look` limits what they say."""
 
-    An entry could reveal what happened after an interim look. So a look keeps only the topics in
-    OF_THE_FORM, and entries that give `at_look`, the text to show then. `vecross.read.at_look`
-    works out the others again from the earlier data, where it can.
-    """
-
+    assumed: Collection[str] = ()  # the user's answers
     decisions: list[Decision] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    at_look: dict[str, str] = field(default_factory=dict)
-    row_counts: dict[str, tuple[str, Ints, str]] = field(default_factory=dict)
+    questions: list[Question] = field(default_factory=list)
     sheets: dict[str, bool] = field(default_factory=dict)  # True for one chosen unasked
 
-    def note(self, about: str, taken: str, guessed: bool = False, at_look: str = "") -> None:
+    def note(self, about: str, taken: str, guessed: bool = False) -> None:
+        """A guess is printed with every result, so it is only what a statistician should see."""
         self.decisions.append(Decision(about, taken, guessed))
-        if at_look or about in OF_THE_FORM:
-            self.at_look[taken] = at_look or taken
 
-    def warn(self, message: str, at_look: str = "") -> None:
-        self.warnings.append(message)
-        if at_look:
-            self.at_look[message] = at_look
+    def ask(self, code: str, cause: str, *answers: Answer) -> None:
+        """A question under whose provisional answer the reading goes on."""
+        self.questions.append(Question(code, cause, answers))
 
-    def doubt(self, about: str, sentence: str, at_look: str = "") -> None:
-        """A guess that is also a warning."""
-        self.note(about, sentence, guessed=True, at_look=at_look)
-        self.warn(sentence)
+    def confirm(self, code: str, cause: str, *others: Answer) -> None:
+        """Ask about what looks like a slip, unless the user has said that it is real."""
+        if (word := f"real-{code}") not in self.assumed:
+            self.ask(code, cause, *others, Answer("it is right as it stands", {"assume": word}))
 
-    def warn_of_rows(self, before: str, rows: Ints, after: str) -> None:
-        """A warning with the number of these rows of the file in it, which a look counts again."""
-        if len(rows):
-            self.warn(f"{before} {counted(len(rows), 'row')}{after}")
-            self.row_counts[self.warnings[-1]] = before, rows, after
+    def settle(self, code: str, cause: str, meanings: Mapping[str, str]) -> str:
+        """Whichever of these words the user has assumed. With none, it asks and gives ""."""
+        answer = next((word for word in meanings if word in self.assumed), "")
+        if not answer:
+            self.ask(code, cause, *(Answer(meanings[word], {"assume": word}) for word in meanings))
+        return answer

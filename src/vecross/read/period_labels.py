@@ -22,16 +22,27 @@ RANGE = re.compile(
         r"[0-9]+(?:[.,·][0-9]{1,2})?"
     )
 )
-FOOTNOTE = re.compile(r"([*†‡§¶]|(?<=[0-9]) ?[abc](,[abc])*)+$")
+REMARK = re.compile(r"([*†‡§¶]|(?<=[0-9]) ?[abc](,[abc])*|(?<=\w) ?\([^()]*\))+$")
+BRACKETS = re.compile(r"^[(\[]([\d.]+), ?([\d.]+)[)\]]$")  # as R's cut() writes them
+SEASON = re.compile(r"\b(\d{4})[-–/](?:\d\d)?(\d\d)$")  # as in 2017-18
 ORIGIN = re.compile(r" (?:after|since|post)\b(?!.* to ).*", re.IGNORECASE)  # as in "after dose 2"
 BETWEEN_DATES = re.compile(r" ?[–—] ?| (?:-|to|through) |(?<=\d{4})-(?=[A-Za-z]+ )")
 FIRST_CALENDAR_YEAR = 1900
 
 
+def plain_label(value: object) -> str:
+    """A label with no footnote or remark, and with its two ends written in full."""
+    label = BRACKETS.sub(r"\1-\2", REMARK.sub("", str(value)))
+    season = SEASON.search(label)
+    if season and int(season[2]) == ((year := int(season[1])) + 1) % 100:
+        return f"{label[: season.start()]}{year}-{year + 1}"
+    return label
+
+
 def with_ends(table: Table, name: str) -> Table:
     """The table with new columns for the start and stop of each label."""
     values, which = table.complete(name)
-    labels = [FOOTNOTE.sub("", str(value)) for value in values]
+    labels = list(map(plain_label, values))
     ends = np.array([[*BETWEEN_DATES.split(label, 1), ""][:2] for label in labels], dtype=object)
     if not all(re.search(r"[0-9]{4}", end) and not end.isdigit() for end in ends.ravel()):
         origins = {"".join(ORIGIN.findall(label)) for label in labels}
@@ -40,10 +51,10 @@ def with_ends(table: Table, name: str) -> Table:
         ranges = [RANGE.fullmatch(UNIT.sub("", label.lower()).replace(" ", "")) for label in labels]
         cause = (
             "is not a period with two ends. Write it like 'Year 2', '13-24' or '2021-01-01 to "
-            "2021-06-30', or give the columns start and stop"
+            "2021-06-30'. End an open period, such as '≥4 months', where its follow-up ends"
         )
         table.refuse(np.array([found is None for found in ranges])[which], name, cause)
-        ends = _numbered(list(filter(None, ranges)), name, table.given.cumulative)
+        ends = _numbered(list(filter(None, ranges)), name, bool(table.given.cumulative))
         table = replace(table, unit=_unit(labels, name, table.unit))
     names = {"start": f"start of {name}", "stop": f"end of {name}"}
     table = table.with_columns(dict(zip(names.values(), ends[which].T, strict=True)))

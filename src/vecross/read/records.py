@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.base.arrays import Floats, Ints
+from vecross.base.arrays import Flags, Floats, Ints
 from vecross.base.errors import InputError
-from vecross.read import placeholders
 from vecross.read.cells import identifiers
 from vecross.read.codes import is_cnsr, read_flags
-from vecross.read.columns import categories
 from vecross.read.log import Log
 from vecross.read.table import Table
 from vecross.read.times import Times, read_times
@@ -29,73 +27,61 @@ class Records(NamedTuple):
 def read_records(table: Table, log: Log) -> Records:
     """Read the column that plays each part, and check the columns against each other."""
     parts = table.parts
+    if parts.keys() & {"tstart", "left", "vacc_status"}:
+        from vecross.read import consistency
     arm = event = np.zeros(len(table.rows), dtype=bool)
     if "arm" in parts:
         arm = read_flags(table, parts["arm"], ARM, log)
     if "status" in parts:
         event = read_flags(table, parts["status"], STATUS, log, is_cnsr(table))
-    times = _read_times(table, log)
+    times = consistency.read_test_times(table, log) if "left" in parts else read_times(table, log)
     first, last = list(times.values)[:2]
     start, stop = times.values[first], times.values[last]
     follow = FollowUp.undosed(arm, start, stop, event)
     if "id" in parts:
         follow = follow._replace(person=_people(table, parts["id"]))
-    if "site" in parts:
-        follow = follow._replace(site=pd.Categorical(categories(table, parts["site"])))
     if "tstart" in parts:
-        from vecross.read import start_stop
-
-        follow = follow._replace(entry=start_stop.earliest(follow.person, start))
+        follow = follow._replace(entry=consistency.earliest(follow.person, start))
+    if last in parts:
+        cause = "is negative" if last == "duration" else f"is before {first}"
+        early = stop < start - follow.close
+        if early.sum() > 1 and last == "eventtime":
+            cause += ". If the times count from each person's own entry, use --since-entry"
+        table.refuse(early, parts[last], cause, parts.get(first))
+    follow = follow._replace(visit=times.values.get("crossover", follow.visit))
     for part in filter(parts.get, DOSES):
         name, dose, meanings = parts[part], times.values[part], times.meanings[part]
-        if not times.origin:
-            if (meanings == "").all():
-                placeholders.not_a_flag(table, name, dose, follow, log)
-            confirmed = placeholders.at_visits(dose, times.values.get("crossover"))
-            placeholders.in_doses(table, name, dose, follow, confirmed | (meanings == "time"))
+        if not times.origin and (dose == np.round(dose))[np.isfinite(dose)].any():
+            from vecross.read.slips import codes_in_doses
+
+            codes_in_doses(table, name, dose, follow, meanings)
         times.values[part] = np.where(meanings == "entry", follow.entry, dose)
-    if last in parts:
-        table.refuse(stop < start - follow.close, parts[last], f"is before {first}", parts[first])
     if "tstart" in parts:
-        start_stop.share_out(table, times.values, follow)
+        consistency.share_out(table, times.values, follow)
 
     for part in filter(parts.get, ("crossover", "Xstart")):
         follow = follow._replace(visit=times.values[part])
         early = follow.visit < follow.entry - follow.close
         table.refuse(early, parts[part], "is before entry", parts.get(first))
     visit_end = times.values.get("Xend", follow.visit_end)
-    follow = follow._replace(dose=_doses(table, times.values, follow), visit_end=visit_end)
+    if "Xend" in parts:
+        _check_blackout(table, follow, visit_end)
+    follow = follow._replace(dose=_doses(table, times.values, follow, log), visit_end=visit_end)
     if "right" in parts:
-        from vecross.read.negative_tests import check_status, end_at_positive_test
-
-        follow = end_at_positive_test(table, follow, times.values["right"])
-        check_status(table, follow.event, log)
+        follow = consistency.end_at_positive_test(table, follow, times.values["right"])
     if "arm" not in parts:
-        from vecross.read.arms import guess
-
-        follow = follow._replace(vaccine_arm=guess(follow, log))
+        follow = follow._replace(vaccine_arm=guess_arms(follow, log))
     follow = with_default_visits(follow)
 
     if "tstart" in parts:
-        start_stop.check_sequence(table, follow)
-    if "Xend" in parts or "vacc_status" in parts or table.find("AVAL"):
-        from vecross.read.cross_checks import cross_check
+        consistency.check_sequence(table, follow)
+    if "vacc_status" in parts:
+        consistency.check_flag(table, follow)
+    if "site" in parts:
+        from vecross.read.columns import with_sites
 
-        cross_check(table, follow, log)
+        table, follow = with_sites(table, follow)
     return Records(table, times, follow)
-
-
-def _read_times(table: Table, log: Log) -> Times:
-    """The times. The first two are always the start and the end of each row."""
-    if "duration" in table.parts:
-        from vecross.read.durations import read_with_duration
-
-        return read_with_duration(table, log)
-    if "left" in table.parts:
-        from vecross.read.negative_tests import read_test_times
-
-        return read_test_times(table, log)
-    return read_times(table, log)
 
 
 def _people(table: Table, name: str) -> Ints:
@@ -110,6 +96,15 @@ def _people(table: Table, name: str) -> Ints:
     return person.astype(np.int64)
 
 
+def _check_blackout(table: Table, follow: FollowUp, ends: Floats) -> None:
+    """The appendix layout's Xstart and Xend come as a pair, in that order."""
+    xstart, xend, begins = table.parts["Xstart"], table.parts["Xend"], follow.visit
+    table.refuse(np.isinf(begins) & np.isfinite(ends), xstart, "has no value, but Xend has", xend)
+    unended = np.isinf(ends) & (begins < follow.stop)
+    table.refuse(unended, xend, "has no value, but Xstart has", xstart)
+    table.refuse(ends < begins - follow.close, xend, "is before Xstart", xstart)
+
+
 def with_default_visits(follow: FollowUp) -> FollowUp:
     """In the placebo arm, a dose after entry is the crossover visit of anyone who has no other."""
     late_dose = follow.dose > follow.entry + follow.close
@@ -117,22 +112,45 @@ def with_default_visits(follow: FollowUp) -> FollowUp:
     return follow._replace(visit=np.where(no_visit & late_dose, follow.dose, follow.visit))
 
 
-def _doses(table: Table, times: dict[str, Floats], follow: FollowUp) -> Floats:
+def _doses(table: Table, times: dict[str, Floats], follow: FollowUp, log: Log) -> Floats:
     """Each row's time of real vaccination, from whichever columns the layout has."""
     parts, parallel = table.parts, table.given.parallel
     arm, entry = follow.vaccine_arm, follow.entry
     if "Xend" in parts:
         return np.where(arm, entry, times["Xend"])
-    if "placebo_vaccinated" in parts:
-        if "arm" not in parts or parallel:
-            raise InputError("The column placebo_vaccinated needs a column of arms, and crossover.")
-        return np.where(arm, times.get("vaccinated", entry), times["placebo_vaccinated"])
-    if not parallel:
-        return times["vaccinated"]
-    dose = np.where(arm, entry, np.inf)
-    if "vaccinated" in parts:
-        # The placebo arm's own injection, at entry, is no contradiction.
-        given, at_entry = times["vaccinated"], np.isclose(times["vaccinated"], entry, rtol=1e-9)
-        cause = "contradicts parallel (--parallel), in which the only dose is the one at entry"
-        table.refuse(~at_entry & (given != dose), parts["vaccinated"], cause, parts["arm"])
+    if "placebo_vaccinated" in parts and ("arm" not in parts or parallel):
+        raise InputError("The column placebo_vaccinated needs a column of arms, and crossover.")
+    if parallel:
+        dose = np.where(arm, entry, np.inf)
+        if "vaccinated" in parts:
+            # The placebo arm's own injection, at entry, is no contradiction.
+            given = times["vaccinated"]
+            wrong = ~np.isclose(given, entry, rtol=1e-9) & (given != dose)
+            cause = "contradicts parallel (--parallel), in which the only dose is the one at entry"
+            table.refuse(wrong, parts["vaccinated"], cause, parts["arm"])
+        return dose
+    dose = times.get("vaccinated", entry)
+    dose = np.where(arm, dose, times.get("placebo_vaccinated", dose))
+    blank = arm & np.isinf(dose)
+    told = "dosed-at-entry" in log.assumed
+    if told or (arm.any() and (blank == arm).all() and "never-dosed" not in log.assumed):
+        taken = "Where the vaccine arm has no time of vaccination, it is taken to be entry."
+        log.note("doses", taken, guessed=not told)
+        return np.where(blank, entry, dose)
     return dose
+
+
+def guess_arms(follow: FollowUp, log: Log) -> Flags:
+    """The vaccine arm is those dosed at entry, or in a burst just after it that then dies out."""
+    wait, longest = follow.dose - follow.entry, (follow.stop - follow.entry).max()
+    opening = "There is no column of arms, so the vaccine arm is taken to be those vaccinated"
+    for limit in longest * np.array([0.01, 0.02, 0.05, 0.1]):
+        soon = ((wait > follow.close) & (wait <= limit)).sum()
+        later = ((wait > limit) & (wait <= 2 * limit)).sum()
+        if soon >= max(5, 0.05 * len(wait)) and later <= 0.02 * soon:
+            grace = wait[wait <= limit].max()
+            taken = f"{opening} no more than {grace:.4g} after entry, in the unit of the times."
+            log.note("arms", taken, guessed=True)
+            return wait <= grace
+    log.note("arms", f"{opening} at or before entry.", guessed=True)
+    return wait <= follow.close

@@ -1,4 +1,4 @@
-"""A file must be one trial: rival readings must agree, and nobody may be in it twice."""
+"""A file must be one trial: columns that could play one part agree, and nobody is in it twice."""
 
 import re
 from collections.abc import Sequence
@@ -7,19 +7,49 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vecross.base.arrays import Floats
-from vecross.base.errors import InputError, counted
+from vecross.base.errors import InputError
+from vecross.base.questions import Answer
 from vecross.read.cells import identifiers
+from vecross.read.codes import is_cnsr, read_flags
+from vecross.read.layouts import SPELLINGS
 from vecross.read.log import Log
 from vecross.read.records import Records, read_records
-from vecross.read.table import Table, key, listing
-from vecross.read.vocabulary import TIMES
+from vecross.read.table import Table, key, listing, quote
+from vecross.read.vocabulary import ARM, TIMES
 from vecross.trial.followup import FollowUp
 
-DECISIVE = (*TIMES, "duration", "status")
+DECISIVE = (*TIMES, "status")
 
 
-def refuse_rivals(records: Records, rivals: Sequence[Table], log: Log) -> None:
+def choose_arms(table: Table, log: Log) -> Table:
+    """Take the first usual column that divides everyone into vaccine and placebo, if any."""
+    readable, errors = {}, {}
+    for name in table.find_all(SPELLINGS["arm"]):
+        try:
+            readable[name] = read_flags(table, name, ARM, Log())
+        except InputError as error:
+            errors[name] = error
+    first = table.parts["arm"]
+    if not readable:
+        needed = table.given.parallel or "vaccinated" not in table.parts
+        if needed or (key(first) == "arm" and not is_cnsr(table)):
+            raise errors[first]
+        log.note("columns", f"{quote(first)} does not divide everyone into vaccine and placebo")
+        return table.without("arm")
+    chosen, *others = readable
+    for other in others:
+        # TRTP may follow the treatment across the crossover.
+        if key(other) != "trtp" and (readable[other] != readable[chosen]).any():
+            cause = f"Columns {quote(chosen)} and {quote(other)} give different arms."
+            answers = [
+                Answer(f"{quote(name)} is the arm first assigned", {"columns": {"arm": name}})
+                for name in (chosen, other)
+            ]
+            log.ask("arm-column", cause, *answers)
+    return replace(table, parts=table.parts | {"arm": chosen})
+
+
+def compare_rivals(records: Records, rivals: Sequence[Table], log: Log) -> None:
     """Another reading that makes sense too must give the same follow-up as the first."""
     table, ours = records.table, records.table.parts
     for parts in (rival.parts for rival in rivals):
@@ -30,31 +60,27 @@ def refuse_rivals(records: Records, rivals: Sequence[Table], log: Log) -> None:
         theirs = {part: name for part, name in parts.items() if part not in ("arm", "vacc_status")}
         if "arm" in ours:
             theirs["arm"] = ours["arm"]
+        trying = Log()
         try:
-            other = read_records(replace(table, parts=theirs), Log()).follow
+            other = read_records(replace(table, parts=theirs), trying).follow
         except InputError:
             continue
-        same = np.isclose(_essence(other), _essence(records.follow), rtol=1e-7, atol=1e-7).all(0)
-        if not same.all():
-            raise InputError(
-                f"The data can be read by {listing(lost.values())} or by "
-                f"{listing(changed.values())}, and the two differ in "
-                f"{counted((~same).sum(), 'row')}, first in row {table.rows[same.argmin()]}. "
-                f"Choose with columns (--columns {_as_typed(lost)} or --columns "
-                f"{_as_typed(changed)})."
-            )
-        log.note("cross-check", f"{listing(changed.values())} agrees with {listing(lost.values())}")
+        first, second = listing(lost.values()), listing(changed.values())
+        if np.allclose(_essence(other), _essence(records.follow), rtol=1e-7, atol=1e-7):
+            log.note("cross-check", f"{second} agrees with {first}")
+        elif not trying.questions:
+            cause = f"The data can be read by {first} or by {second}, and the two differ."
+            ours_is = Answer(f"{first} should be used", {"columns": lost})
+            log.ask("columns", cause, ours_is, Answer(f"{second} should be", {"columns": changed}))
+            return
 
 
-def _essence(follow: FollowUp) -> Floats:
-    """All that a fit takes from the follow-up, with one column for each row of the file."""
+def _essence(follow: FollowUp) -> pd.DataFrame:
+    """All that a fit takes from each row."""
     left = follow.stop if follow.left is None else follow.left
-    times = np.array([follow.start, follow.stop, np.minimum(follow.dose, follow.stop), left])
-    return np.vstack([times - follow.start.min(), follow.event])
-
-
-def _as_typed(parts: dict[str, str]) -> str:
-    return ",".join(f"{part}={name}" for part, name in parts.items())
+    dose = np.minimum(follow.dose, follow.stop.max())
+    times = pd.DataFrame({"start": follow.start, "stop": follow.stop, "left": left, "dose": dose})
+    return (times - follow.start.min()).assign(event=follow.event * 1.0)
 
 
 PERSON = re.compile(
@@ -63,50 +89,26 @@ PERSON = re.compile(
 )
 
 
-def refuse_repeats(table: Table, follow: FollowUp) -> None:
+def check_repeats(table: Table, follow: FollowUp, log: Log) -> None:
     """With one row each, nobody may appear twice, whatever the column of ids is called."""
-    spare = [str(name) for name in table.frame if name not in table.parts.values()]
-    rows = _outcomes(follow)
-    named = [name for name in spare if PERSON.fullmatch(key(name))]
-    others = []
-    if "id" in table.parts:  # The id may only number the rows, but USUBJID is always a person.
-        named = [name for name in named if key(name) == "usubjid"]
-    elif rows.duplicated().any():
-        others = spare[:20]
-    for name in named + others:
+    has_id, rows = "id" in table.parts, _essence(follow)
+    twins = rows.duplicated().to_numpy()
+    for name in table.spare():
+        # The id may only number the rows, but USUBJID is always a person.
+        named = key(name) == "usubjid" or (PERSON.fullmatch(key(name)) and not has_id)
+        if not named and (has_id or not twins.any()):
+            continue
         who = pd.factorize(identifiers(table.frame[name]))[0]
         again = pd.Series(who).duplicated().to_numpy() & (who >= 0)
-        if not again.any():
-            continue
         # Any column counts if it has many values, and repeats only where the whole row does.
-        whole_rows = (rows.assign(who=who).duplicated().to_numpy() == again).all()
-        if (name in named and again.mean() < 0.8) or (whole_rows and (~again).sum() >= 20):
+        if (named and again.mean() < 0.8) or (twins[again].all() and who.max() >= 20):
             first = table.rows[np.argmax(who == who[again.argmax()])]
-            table.refuse(
-                again,
-                name,
-                f"repeats row {first}. The column seems to identify participants, and this "
-                "layout has one row each. Remove the repeats, or name another column of ids "
-                "(--columns id=NAME)",
-            )
-
-
-def warn_of_twin_cases(follow: FollowUp, log: Log) -> None:
-    """With no ids, too many cases with the same times are the only sign of repeated rows."""
-    if follow.left is not None:  # Tests keep to a schedule, so equal times are no surprise.
-        return
-    # Cases share both their entry and their day by chance too, so that is measured first.
-    cases = _outcomes(follow)[follow.event]
-    shuffled = cases.assign(stop=np.random.default_rng(0).permutation(cases["stop"].to_numpy()))
-    twins, by_chance = cases.duplicated().sum(), shuffled.duplicated().sum()
-    if twins > 2 + by_chance + 4 * np.sqrt(by_chance):
-        log.warn(
-            f"{twins:,} cases have the same times as another case, and no column identifies "
-            "participants. Check that no row is repeated."
-        )
-
-
-def _outcomes(follow: FollowUp) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"entry": follow.entry, "stop": follow.stop, "dose": follow.dose, "event": follow.event}
-    )
+            cause = f"repeats row {first}, though the column seems to identify participants"
+            table.refuse(again, name, f"{cause}. If it does not, name the ids (--columns id=NAME)")
+    # With no ids, the only sign is that more cases share their times than would by chance.
+    if not has_id and follow.left is None:
+        cases = rows[follow.event].drop(columns="left")
+        shuffled = np.random.default_rng(0).permutation(cases["stop"])
+        by_chance = cases.assign(stop=shuffled).duplicated().sum()
+        if twins[follow.event].sum() > 2 + by_chance + 4 * np.sqrt(by_chance):
+            log.confirm("twins", "Many cases have the same times as another, so rows may repeat.")

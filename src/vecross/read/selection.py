@@ -1,30 +1,29 @@
-"""Which rows are analysed: one endpoint, one population, and those in the subjects file."""
+"""Who is analysed: one endpoint, one population, those in the subjects file, and how many a row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from vecross.base import checks
-from vecross.base.arrays import Flags, Floats
+from vecross.base.arrays import Flags, Floats, Ints
 from vecross.base.errors import InputError, counted
+from vecross.base.questions import Answer, Question, QuestionError
 from vecross.read.cells import distinct, identifiers
 from vecross.read.codes import flag_for, yes_or_no
-from vecross.read.layouts import POPULATIONS
+from vecross.read.layouts import POPULATION, SPELLINGS
 from vecross.read.log import Log
-from vecross.read.table import Table, key, listing, quote
+from vecross.read.table import Table, check_size, key, listing, quote
+from vecross.read.times import numbers
 from vecross.read.vocabulary import word
 from vecross.trial.followup import FollowUp, Omitted
-
-UNDATED = "at a look the flow does not count the others, as their rows have not been dated"
-IDS = "USUBJID id SUBJID subject_id participant_id"
 
 
 def select_parameter(table: Table, log: Log) -> Table:
     """The rows of one endpoint, from a file that may hold several."""
     name, parameter = table.parts.get("PARAMCD"), table.given.parameter
-    name = name or (table.find("PARAMCD") if parameter is None else table.require("PARAMCD"))
+    if name is None and parameter is not None:
+        name = table.require("PARAMCD")
     if name is None:
         return table
     values, which = table.complete(name)
@@ -33,13 +32,31 @@ def select_parameter(table: Table, log: Log) -> Table:
         return table
     if parameter is None or word(parameter) not in words:
         problem = "holds several endpoints" if parameter is None else f"has no {quote(parameter)}"
-        raise InputError(
-            f"Column {quote(name)} {problem}. Choose one of {listing(values)} with "
-            "parameter (--parameter)."
-        )
-    taken = f"{quote(parameter)}, of {listing(values)} in {quote(name)}"
-    log.note("endpoint", taken, at_look=f"{quote(parameter)} in {quote(name)}")
+        answers = tuple(Answer(f"it is {quote(v)}", {"parameter": str(v)}) for v in values[:40])
+        raise QuestionError([Question("endpoint", f"Column {quote(name)} {problem}.", answers)])
+    log.note("endpoint", f"{quote(parameter)} in {quote(name)}")
     return table.keep(np.array([w == word(parameter) for w in words])[which])
+
+
+def one_row_each(table: Table, log: Log) -> Table:
+    """The table with each row repeated by its count. A column of that name may be a blood count."""
+    name, users = table.parts["count"], table.is_users("count")
+    if not users and ("id" in table.parts or table.about(name).unusable):
+        return table.without("count")
+    count = numbers(table, name)[0]
+    whole = (count >= 0) & (count == np.round(count))
+    if not users:
+        if whole.all() and (count != 1).any():
+            log.ask(
+                "count",
+                f"There are no ids, and column {quote(name)} may say how many people each row is.",
+                Answer("it does", {"columns": {"count": name}}),
+                Answer("each row is one person", {"columns": {"count": "none"}}),
+            )
+        return table.without("count")
+    table.refuse(~whole, name, "is not a count: it must be 0, 1, 2 and so on")
+    check_size(rows=count.sum(), columns=table.frame.shape[1])
+    return table.without("id").take(np.repeat(np.arange(len(count)), count.astype(np.int64)))
 
 
 def _words(column: pd.Series) -> pd.Series:
@@ -53,107 +70,81 @@ def _ids(table: Table, name: str) -> pd.Series:
     return ids.astype(str)
 
 
-class Subjects:
-    """A second table with one row for each participant, such as ADaM's ADSL."""
+def join_subjects(trial: Table, subjects: Table, log: Log) -> tuple[Table, Ints]:
+    """The trial with the other columns of a table that has one row for each participant.
 
-    def __init__(self, table: Table, trial: Table) -> None:
-        named = {key(ours): theirs for ours, theirs in trial.given.columns.items()}
-        id_name = named.get("id") or named.get("usubjid")
-        shared = (
-            [id_name] if id_name else [n for n in IDS.split() if table.find(n) and trial.find(n)]
+    They are blank for those who are not in it, so the numbers of the rows that are come too.
+    """
+    named = {key(ours): theirs for ours, theirs in trial.given.columns.items()}
+    id_name = named.get("id") or named.get("usubjid")
+    usual = ["USUBJID", *SPELLINGS["id"].split()]  # A plain "id" may only number each file's rows.
+    shared = [n for n in ([id_name] if id_name else usual) if subjects.find(n) and trial.find(n)]
+    if not shared:
+        raise InputError(
+            "The subjects file and the trial need a column of ids with one name in both "
+            f"(--columns id=NAME). The subjects file has {listing(subjects.frame.columns)}."
         )
-        if not shared or not table.find(shared[0]):
-            raise InputError(
-                "The subjects file and the trial need a column of ids with one name in both "
-                f"(--columns id=NAME). The subjects file has {listing(table.frame.columns)}."
-            )
-        self.id, subjects_id = trial.require(shared[0]), table.require(shared[0])
-        declared = {
-            name: table.about(name)._replace(is_joined=True) for name in table.frame.columns
-        }
-        self.table = replace(table, parts={"id": subjects_id}, declared=declared)
-        self.ids = pd.Index(_ids(self.table, subjects_id))
-        self.table.refuse(
-            self.ids.duplicated(), subjects_id, "is there twice, and may have only one row"
-        )
-
-    def _places(self, trial: Table) -> np.ndarray:
-        return self.ids.get_indexer(pd.Index(_ids(trial, self.id)))
-
-    def join(self, trial: Table, log: Log) -> Table:
-        """The trial with the subjects' other columns, which are blank for those not found."""
-        place = self._places(trial)
-        if (place < 0).all():
-            raise InputError(f"No id in column {quote(self.id)} is in the subjects file.")
-        theirs = self.table.frame.reindex(place).reset_index(drop=True)
-        added = [str(name) for name in theirs if trial.find(str(name)) is None]
-        for name in (str(name) for name in theirs if name not in added):
-            in_trial = _words(trial.frame[trial.require(name)][place >= 0])
-            in_subjects = _words(theirs[name][place >= 0])
-            log.warn_of_rows(
-                f"Column {quote(name)} is in both files and differs in",
-                trial.rows[place >= 0][(in_trial != in_subjects).to_numpy()],
-                ". The subjects file's is not used.",
-            )
-        taken = f"joined by {quote(self.id)}, which adds {counted(len(added), 'column')}"
-        log.note(
-            "subjects", taken, at_look=f"{taken}; only those in both files are used ({UNDATED})"
-        )
-        declared = {name: self.table.about(name).take(place) for name in added}
-        frame = pd.concat([trial.frame, theirs[added]], axis=1)
-        epoch = trial.epoch or self.table.epoch
-        return replace(trial, frame=frame, declared={**declared, **trial.declared}, epoch=epoch)
-
-    def missing(self, trial: Table, population: Sequence[str], log: Log) -> Flags:
-        """The trial's rows that have no subject. Subjects who have no row are reported too."""
-        place = self._places(trial)
-        rowless = ~np.isin(np.arange(len(self.ids)), place)
-        inside = rowless.copy()
-        for name in filter(None, map(self.table.find, population)):
-            inside &= flag_for("population", self.table, name)
-        if inside.any():
-            log.warn(f"{inside.sum():,} in the subjects file have no row in the trial's file.")
-        if n := (rowless & ~inside).sum():
-            log.note("subjects", f"{n:,} outside the population have no row in the trial's file")
-        if n := _ids(trial, self.id)[place < 0].nunique():
-            log.warn(f"{n:,} in the trial's file are not in the subjects file, and are left out.")
-        return place < 0
+    name, their_name = trial.require(shared[0]), subjects.require(shared[0])
+    declared = {str(n): subjects.about(str(n))._replace(is_joined=True) for n in subjects.frame}
+    subjects = replace(subjects, declared=declared)
+    ours, theirs = _ids(trial, name), _ids(subjects, their_name)
+    subjects.refuse(theirs.duplicated().to_numpy(), their_name, "is there twice")
+    # A spreadsheet makes 7 of 007, in one file and not in the other.
+    ours_bare, theirs_bare = (ids.str.lstrip("0") for ids in (ours, theirs))
+    if theirs_bare.is_unique and ours_bare.nunique() == ours.nunique():
+        ours, theirs = ours_bare, theirs_bare
+    place = pd.Index(theirs).get_indexer(pd.Index(ours))
+    if (place < 0).all():
+        raise InputError(f"No id in column {quote(name)} is in the subjects file.")
+    added = [column for column in declared if trial.find(column) is None]
+    log.note("subjects", f"joined by {quote(name)}, which adds {counted(len(added), 'column')}")
+    cells = subjects.frame[added].reindex(place).reset_index(drop=True)
+    frame = pd.concat([trial.frame, cells], axis=1)
+    declared = {column: declared[column].take(place) for column in added}
+    return replace(trial, frame=frame, declared={**declared, **trial.declared}), trial.rows[
+        place >= 0
+    ]
 
 
-def note_unused_flags(table: Table, log: Log) -> None:
-    """A population flag that would leave someone out may have been forgotten."""
-    unused = []
-    for name in table.find_all(POPULATIONS):
-        flags = yes_or_no(table, name)
-        if flags is not None and (flags != 1).any():
-            unused.append(name)
-    if unused:
-        taken = f"Everyone is analysed. To apply {listing(unused)}, set population (--population)."
-        log.note("population", taken, guessed=True)
+def ask_of_population(table: Table, log: Log, at_look: bool = False) -> None:
+    """Ask about flags that would leave someone out. A look may not see whether they would."""
+    if table.given.population:
+        return
+    answers = []
+    for name in table.spare():
+        if POPULATION.fullmatch(key(name)):
+            flags = yes_or_no(table, name)
+            if at_look or (flags is not None and 0 < (flags == 1).mean() < 1):
+                answers.append(Answer(f"{quote(name)} says who is", {"population": name}))
+    if answers:
+        everyone = Answer("everyone is to be analysed", {"population": "none"})
+        log.ask("population", "The file has flags for who is to be analysed.", *answers, everyone)
 
 
 class Selection:
     """The rows of one endpoint, and those among them that are analysed."""
 
-    def __init__(self, table: Table, subjects: Subjects | None, log: Log) -> None:
+    def __init__(self, table: Table, in_subjects: Ints | None, log: Log) -> None:
+        if "count" in table.parts:
+            table = one_row_each(table, log)
         self.endpoint = endpoint = select_parameter(table, log)
-        population = checks.names(table.given.population)
         self.reasons: dict[str, Flags] = {}  # the rows that are left out for each reason
-        if subjects:
-            self.reasons["not in the subjects file"] = subjects.missing(endpoint, population, log)
-        names = [endpoint.require(name) for name in population]
-        if names:
-            taken = f"those with a yes in {listing(names)}"
-            log.note("population", taken, at_look=f"{taken} ({UNDATED})")
-        else:
-            note_unused_flags(endpoint, log)
-        self.reasons |= {
-            f"not in {name}": ~flag_for("population", endpoint, name) for name in names
-        }
+        if in_subjects is not None:
+            absent = ~np.isin(endpoint.rows, in_subjects)
+            self.reasons["not in the subjects file"] = absent
+            if absent.any():
+                cause = (
+                    f"Some ids are not in the subjects file, as in row {endpoint.rows[absent][0]}."
+                )
+                log.confirm("subjects", cause)
+        for name in endpoint.named_in("population"):
+            log.note("population", f"those with a yes in {quote(name)}")
+            self.reasons[f"not in {name}"] = ~flag_for("population", endpoint, name)
         self.left_out = np.any([np.zeros(len(endpoint.rows), bool), *self.reasons.values()], axis=0)
         if self.left_out.all():
             raise InputError(f"Nobody is left: everyone is {' or '.join(self.reasons)}.")
         self.analysed = endpoint.keep(~self.left_out)
+        ask_of_population(self.analysed, log)
 
     def omitted(self, parts: Mapping[str, str], follow: FollowUp) -> tuple[Omitted, ...]:
         """Count those left out. Their codes mean what they mean in the rows that were kept."""

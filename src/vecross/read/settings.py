@@ -38,13 +38,20 @@ class ReadOptions(Options):
     unit: str | None = option(None, "UNIT", "The unit of time. Plain numbers are not converted.")
     subjects: Any = option(None, "FILE", "A second table, such as ADSL, to join by id.")
     population: Names = option(
-        (), COLUMNS, "Analyse only those who have a yes in each of these columns."
+        (), COLUMNS, "Analyse only those who have a yes in each of these columns, or none for all."
     )
     categorical: Names = option((), COLUMNS, "Columns whose numbers are codes for categories.")
+    numeric: Names = option((), COLUMNS, "Columns whose numbers are amounts, and not codes.")
     parallel: bool = option(
         False, SWITCH, "The vaccine arm is dosed at entry, and the placebo arm never."
     )
-    cumulative: bool = option(False, SWITCH, "A table's cases and person-time are running totals.")
+    since_entry: bool = option(False, SWITCH, "The other times count from each person's own entry.")
+    cumulative: bool | None = option(None, "YES/NO", "Whether a table's cases are running totals.")
+    dosed_at: Any = option(None, "WHEN", "When a table's vaccine arm was dosed: a time, or start.")
+    crossover_period: Any = option(
+        None, "PERIOD", "The period of a table at whose start the placebo arm was dosed."
+    )
+    assume: Names = option((), "ANSWER,...", "Answers to questions, in the words that they offer.")
 
     def record(self) -> dict[str, Any]:
         """The options that were set."""

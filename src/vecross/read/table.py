@@ -13,11 +13,13 @@ import pandas as pd
 from vecross.base import checks
 from vecross.base.arrays import Flags, Ints
 from vecross.base.errors import InputError, counted
+from vecross.base.questions import Answer, Question, QuestionError
 from vecross.read.cells import distinct
 from vecross.read.settings import ReadOptions
 
 # The limits are far above any real trial, so that only a wrong file meets them.
 MOST = {"bytes": 1_000_000_000, "rows": 5_000_000, "columns": 5_000, "cells": 200_000_000}
+SIZE = re.compile(r"\s*\(n ?= ?(\d[\d,. ]*)\)", re.IGNORECASE)  # as in "Placebo (N=6683)"
 
 
 def check_size(*, size: int = 0, rows: int = 0, columns: int = 0) -> None:
@@ -67,8 +69,8 @@ class Declared(NamedTuple):
     labels: Mapping[Any, str] = {}  # of its values
     # A cell is blank where the file declares its code missing. This has the code, and else None.
     missing_codes: np.ndarray | None = None
-    is_vector: bool = True  # False for a list or a matrix, whose cells are left blank
-    has_formulas: bool = False  # that were never calculated
+    unusable: str = ""  # why it cannot be used, as the rest of a sentence about the column
+    has_no_zone: bool = False  # so that its times of day are UTC's, and its days in doubt
     is_joined: bool = False  # from a second file
 
     def take(self, places: Ints) -> "Declared":
@@ -88,9 +90,7 @@ class Table:
     frame: pd.DataFrame
     rows: Ints
     decimal: str | None = None  # None while nothing has settled the decimal mark
-    decimal_is_declared: bool = False  # by the format, so that no cell can change it
     declared: Mapping[str, Declared] = field(default_factory=dict)
-    epoch: str | None = None  # what the file itself counts its dates from
     given: ReadOptions = field(default_factory=ReadOptions)
     unit: str | None = None  # the user's, or else that of the labels of periods
     date_order: str | None = None  # the user's, or at a look the one that the whole file showed
@@ -100,9 +100,20 @@ class Table:
     def about(self, name: str) -> Declared:
         return self.declared.get(name, Declared())
 
-    @property
-    def categorical(self) -> set[str]:
-        return set(map(self.require, checks.names(self.given.categorical)))
+    def named_in(self, option: str) -> list[str]:
+        """The columns that an option names."""
+        return list(filter(None, map(self.chosen, checks.names(getattr(self.given, option)))))
+
+    def is_users(self, part: str) -> bool:
+        """Whether the user chose this part's column."""
+        return self.parts[part] in map(self.chosen, self.given.columns.values())
+
+    def spare(self) -> list[str]:
+        """The columns that play no part."""
+        return [str(name) for name in self.frame if name not in self.parts.values()]
+
+    def without(self, part: str) -> "Table":
+        return replace(self, parts={p: name for p, name in self.parts.items() if p != part})
 
     def describe(self) -> str:
         named = [
@@ -118,8 +129,9 @@ class Table:
 
     def find(self, name: str) -> str | None:
         """The column of this name, in any letter case, if there is one."""
-        alike = [str(column) for column in self.frame.columns if key(column) == key(name)]
-        matches = [column for column in alike if column.strip() == name] or alike
+        bare = {str(column): SIZE.sub("", str(column)).strip() for column in self.frame.columns}
+        alike = [column for column in bare if key(name) in (key(column), key(bare[column]))]
+        matches = [column for column in alike if name in (column.strip(), bare[column])] or alike
         if len(matches) > 1:
             raise InputError(f"More than one column is called {quote(name)}: {listing(matches)}.")
         return matches[0] if matches else None
@@ -142,13 +154,9 @@ class Table:
 
     def column(self, name: str) -> pd.Series:
         """A column that is about to be used, and so must hold values."""
-        column = self.frame[name]
-        if not self.about(name).is_vector:
-            raise InputError(f"Column {quote(name)} is a list or a matrix, not one value to a row.")
-        if self.about(name).has_formulas:
-            cause = "is a formula with no saved result. Recalculate and save the workbook"
-            self.refuse(column.astype(str).str.startswith("=").to_numpy(), name, cause)
-        return column
+        if cause := self.about(name).unusable:
+            raise InputError(f"Column {quote(name)} {cause}.")
+        return self.frame[name]
 
     def complete(self, name: str) -> tuple[list[Any], Ints]:
         """The distinct values of a column that may have no blank, and which each cell holds."""
@@ -164,9 +172,17 @@ class Table:
         return shown(self.frame[column].iloc[position])
 
     def refuse(self, bad: Flags, column: str, cause: str, other: str | None = None) -> None:
-        """Raise at the first bad row, if any. `cause` continues a sentence about the cell."""
-        if not bad.any():
-            return
+        """Raise at the first bad row, if any."""
+        if bad.any():
+            raise InputError(self.point(bad, column, cause, other))
+
+    def ask(self, code: str, bad: Flags, column: str, cause: str, *answers: Answer) -> None:
+        """The same, where an option can settle the matter."""
+        if bad.any():
+            raise QuestionError([Question(code, self.point(bad, column, cause), answers)])
+
+    def point(self, bad: Flags, column: str, cause: str, other: str | None = None) -> str:
+        """A sentence about the first bad cell of a column, which `cause` continues."""
         first, more = int(bad.argmax()), int(bad.sum()) - 1
         message, ids = f"Row {self.rows[first]}", self.parts.get("id")
         if ids and ids != column and self.cell(first, ids):
@@ -179,7 +195,7 @@ class Table:
             message += f" ({quote(other)} is {self.cell(first, other) or 'empty'})"
         if more:
             message += f". The same holds in {counted(more, 'more row')}"
-        raise InputError(f"{message}.")
+        return f"{message}."
 
     def keep(self, wanted: Flags) -> "Table":
         if wanted.all():
@@ -192,17 +208,17 @@ class Table:
         return replace(self, frame=frame, rows=self.rows[places], declared=declared)
 
 
-def make_table(
-    frame: pd.DataFrame, header: Sequence[object], rows: Ints, decimal: str | None = "."
-) -> Table:
-    """Give the frame's columns distinct names. A repeated name is an error only if it is used."""
+def make_table(frame: pd.DataFrame, header: Sequence[object], decimal: str | None = ".") -> Table:
+    """A frame whose index numbers its rows. A repeated name is an error only if it is used."""
+    check_size(rows=len(frame), columns=len(header))
     names: dict[str, None] = {}
     for place, cell in enumerate(header, 1):
         name = " ".join(str("" if cell is None else cell).split()) or f"column {place}"
         while name in names:
             name += " "
         names[name] = None
-    frame.columns = pd.Index(list(names))
+    rows = frame.index.to_numpy(np.int64)
+    frame.index, frame.columns = pd.RangeIndex(len(rows)), pd.Index(list(names))
     return Table(frame, rows, decimal)
 
 
@@ -211,8 +227,8 @@ def numbered(frame: pd.DataFrame) -> Table:
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     if levels:
         frame = frame.reset_index(levels)
-    frame.index = pd.RangeIndex(len(frame))
-    table = make_table(frame, list(frame.columns), np.arange(1, len(frame) + 1))
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    table = make_table(frame, list(frame.columns))
     if table.frame.size and table.frame.iloc[:, 0].isna().any():
         return table.keep(table.frame.notna().any(axis=1).to_numpy())
     return table

@@ -1,14 +1,21 @@
 """Numbers that are written as text, with a decimal point or a decimal comma."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats
-from vecross.read.cells import distinct, number, pyarrow
+from vecross.base.questions import Answer
+from vecross.read.cells import TEXT, distinct, number
 from vecross.read.table import Table
+
+MARKS = [
+    Answer("the point is the decimal mark", {"decimal": "."}),
+    Answer("the comma is the decimal mark", {"decimal": ","}),
+]
 
 
 def decimal_mark(values: Iterable[Any], default: str | None) -> str | None:
@@ -45,9 +52,12 @@ def file_decimal_mark(frame: pd.DataFrame, default: str | None) -> str | None:
 def parse_column(table: Table, name: str) -> tuple[Floats, Flags]:
     """A text column's numbers, NaN elsewhere, and which cells are neither a number nor a blank."""
     column = table.column(name)
-    plain = _parse_with_arrow(column, table.decimal)
-    if plain is not None:
-        return plain, np.zeros(len(plain), dtype=bool)
+    if TEXT is not object and column.dtype == TEXT and table.decimal == ".":
+        with suppress(ValueError):  # This is the quick way, for text with nothing odd in it.
+            plain = column.mask(column.isin(["", ".", "NA"])).astype("float64[pyarrow]")
+            return np.array(plain.to_numpy(float, na_value=np.nan), float), np.zeros(
+                len(plain), dtype=bool
+            )
     cells, which = distinct(column)
     mark = table.decimal or decimal_mark(cells, None)
     parsed = [number(cell, mark or ".") for cell in cells]
@@ -55,21 +65,5 @@ def parse_column(table: Table, name: str) -> tuple[Floats, Flags]:
     if mark is None:
         with_comma = np.array([number(cell, ",") for cell in cells], dtype=float)
         differs = ~np.isnan(values) & (values != with_comma)
-        cause = "depends on the decimal mark, which the file leaves open. Set decimal (--decimal)"
-        table.refuse(differs[which], name, cause)
+        table.ask("decimal", differs[which], name, "depends on the decimal mark", *MARKS)
     return values[which], np.array([value is None for value in parsed])[which]
-
-
-def _parse_with_arrow(column: pd.Series, mark: str | None) -> Floats | None:
-    """The quick way, for text with nothing odd in it. It gives None for any other column."""
-    if not pyarrow or not isinstance(column.dtype, pd.StringDtype):
-        return None
-    if mark != "." and column.str.contains("[.]" if mark else "[.,]").any():
-        return None
-    text = column.mask(column.isin(["", ".", "NA"]))
-    if mark == ",":
-        text = text.str.replace(",", ".", regex=False)
-    try:
-        return pyarrow.array(text).cast("float64").to_numpy(zero_copy_only=False)
-    except pyarrow.ArrowInvalid:
-        return None

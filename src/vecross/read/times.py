@@ -7,22 +7,32 @@ import numpy as np
 
 from vecross.base.arrays import Flags, Floats
 from vecross.base.errors import InputError
-from vecross.read import placeholders
+from vecross.base.options import PER_YEAR
+from vecross.base.questions import Answer
+from vecross.read.cells import is_placeholder, number
 from vecross.read.log import Log
-from vecross.read.table import Table, key, quote
-from vecross.read.vocabulary import ENDS, PERIOD, TIMES
+from vecross.read.table import Table, key, listing, quote
+from vecross.read.vocabulary import ENDS, TIMES
 
 LARGEST_TIME = 1e15
-FIRST_COMPACT_DATE = 19500101
+SMALLEST_DATE = 10_000  # in digits alone, such as 010325
 
 
 class Times(NamedTuple):
-    """The time columns, by the part that each plays."""
+    """The time columns, by the part that each plays. A duration has become the time of its end."""
 
     values: dict[str, Floats]  # infinite for never
     meanings: dict[str, np.ndarray]  # "never", "entry" or "time" for a cell that is a code, else ""
     origin: datetime.date | None  # the date of time 0, if the columns held dates
     order: str | None  # of day and month, as the user gave it or the dates showed it
+
+    def at(self, value: object) -> float:
+        """A time that the user gave, as a number or as the file's dates are written. Else NaN."""
+        if (plain := number(value, ".")) is not None or not self.origin:
+            return np.nan if plain is None else plain
+        from vecross.read.dates import days
+
+        return days(value, self.order) - days(self.origin)
 
 
 def numbers(table: Table, name: str) -> tuple[Floats, Flags]:
@@ -42,16 +52,39 @@ def days_or_numbers(table: Table, name: str) -> tuple[Floats, Flags]:
     column = table.column(name)
     if column.dtype.kind == "M":
         return np.full(len(column), np.nan), np.ones(len(column), dtype=bool)
-    if column.dtype.kind == "m":
-        from vecross.read.durations import in_the_unit
-
-        return in_the_unit(table, name), np.zeros(len(column), dtype=bool)
-    return numbers(table, name)
+    if column.dtype.kind != "m":
+        return numbers(table, name)
+    per_year = (PER_YEAR | {"hours": 8766}).get(key(table.unit or "day").removesuffix("s") + "s")
+    if per_year is None:
+        raise InputError(
+            f"Column {quote(name)} holds lengths of time, which cannot be put in "
+            f"{quote(table.unit)}. Set unit (--unit) to days, weeks, months or years."
+        )
+    days = column.dt.total_seconds().to_numpy(float, na_value=np.nan) / 86_400
+    return days / (PER_YEAR["days"] / per_year), np.zeros(len(column), dtype=bool)
 
 
 def read_times(table: Table, log: Log) -> Times:
-    """Read each of the table's parts that holds times."""
-    names = {part: table.parts[part] for part in TIMES if part in table.parts}
+    """Read each of the table's parts that holds times. The first two bound each row."""
+    parts = [part for part in TIMES if part in table.parts]
+    lengths = [p for p in parts if p == "duration" or (table.given.since_entry and p != "entry")]
+    times = _on_one_clock(table, [part for part in parts if part not in lengths], log)
+    if not lengths:
+        return times
+    own = _on_one_clock(table, lengths, log)
+    if own.origin:
+        names = listing(table.parts[part] for part in lengths)
+        raise InputError(f"{names} must be lengths of time since entry, and not dates.")
+    if "entry" not in parts and (times.origin or table.given.since_entry):
+        raise InputError("The lengths of time need a column of entries to count from (entry).")
+    entry = times.values.get("entry", np.zeros(len(table.rows)))
+    values = {"entry": entry} | times.values | {part: entry + own.values[part] for part in lengths}
+    in_order = {part: values[part] for part in TIMES if part in values}
+    return times._replace(values=in_order, meanings=times.meanings | own.meanings)
+
+
+def _on_one_clock(table: Table, parts: list[str], log: Log) -> Times:
+    names = {part: table.parts[part] for part in parts}
     meanings = {part: np.full(len(table.rows), "") for part in names}
     without_codes = {}
     if table.given.codes or table.declared:
@@ -63,23 +96,26 @@ def read_times(table: Table, log: Log) -> Times:
     columns = {name: days_or_numbers(blanked, name) for name in names.values()}
     by_name = {name: values for name, (values, _) in columns.items()}
     origin, order = None, table.date_order
-    if any((other | (v >= FIRST_COMPACT_DATE)).any() for v, other in columns.values()):
+    if any((other | np.isfinite(v) & (v >= SMALLEST_DATE)).any() for v, other in columns.values()):
         from vecross.read.dates import read_dates
 
         by_name, origin, order = read_dates(blanked, columns, log)
 
     times = Times({}, meanings, origin, order)
     for part, name in names.items():
-        values = by_name[name]
-        never = np.isnan(values) | (values == np.inf)
-        if part == "left":  # A blank here means the entry, and is filled in later.
+        values, sure = by_name[name], meanings[part] == "time"
+        if part in ENDS:
             table.refuse(values == np.inf, name, "is infinite")
-        elif part in ENDS:
-            table.refuse(np.isnan(values), name, "has no value")
-            table.refuse(never, name, "is infinite")
+            if part != "left":  # A blank there means the entry, and is filled in later.
+                table.refuse(np.isnan(values), name, "has no value")
+        never = np.isnan(values) | (values == np.inf)
         table.refuse(~never & (np.abs(values) > LARGEST_TIME), name, "is out of range")
-        times.values[part] = np.where(never, np.inf, values)
-        _refuse_placeholders(table, name, part, times)
+        times.values[part] = values = np.where(never, np.inf, values)
+        extremes = values.min(), values.max(where=~never, initial=-np.inf)
+        if origin or any(map(is_placeholder, extremes)):
+            from vecross.read.slips import far_times
+
+            far_times(table, part, values, times.values[parts[0]] if origin else None, sure)
     return times
 
 
@@ -90,29 +126,10 @@ def unit_of(table: Table, times: Times, log: Log) -> str | None:
             raise InputError(f"Dates become days, so the unit cannot be {quote(table.unit)}.")
         log.note("times", f"times are dates, as days since {times.origin}")
         return "days"
-    names = [name for part, name in table.parts.items() if part in (*TIMES, "duration")]
+    names = [name for part, name in table.parts.items() if part in TIMES]
     lengths = [name for name in names if table.frame[name].dtype.kind == "m"]
     if not table.unit and 0 < len(lengths) < len(names):
-        log.doubt(
-            "times",
-            f"Column {quote(lengths[0])} holds lengths of time, which are read in days. If the "
-            "other times are not in days, set unit (--unit).",
-        )
+        cause = f"Column {quote(lengths[0])} holds lengths of time, and the others plain numbers."
+        log.ask("unit", cause, *(Answer(f"those are {unit}", {"unit": unit}) for unit in PER_YEAR))
     log.note("times", f"times are numbers, in {table.unit or 'a unit that is not stated'}")
     return table.unit
-
-
-def _refuse_placeholders(table: Table, name: str, part: str, times: Times) -> None:
-    values, sure = times.values[part], times.meanings[part] == "time"
-    if times.origin:
-        from vecross.read.dates import refuse_far_dates
-
-        middle = float(np.median(next(iter(times.values.values()))))
-        refuse_far_dates(table, name, values, middle, part in ENDS, sure)
-        return
-    if table.about(name).labels:
-        from vecross.read.labels import refuse_missing_codes
-
-        refuse_missing_codes(table, name, values, ~sure)
-    if part in (*ENDS, "right") and part not in PERIOD:
-        placeholders.at_the_ends(table, name, values, sure)

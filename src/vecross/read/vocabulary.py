@@ -1,22 +1,25 @@
 """The reader's vocabulary: the parts that hold times, and the usual words for two-way columns."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from vecross.base.errors import InputError
+from vecross.base.questions import Answer
 from vecross.read.cells import clean, number
 from vecross.read.table import key, listing, quote
 
 # The parts that hold times, in the order in which they are read.
 STARTS = ("entry", "tstart")
 PERIOD = ("start", "stop")  # of a table of counts
-ENDS = (*STARTS, *PERIOD, "eventtime", "tstop", "left")
+ENDS = (*STARTS, *PERIOD, "eventtime", "duration", "tstop", "left")
 DOSES = ("vaccinated", "placebo_vaccinated")
 TIMES = (*ENDS, *DOSES, "crossover", "Xstart", "Xend", "right", "booster")
 
 Pair = tuple[str, str]
 ARM, STATUS, FLAG = ("vaccine", "placebo"), ("case", "censored"), ("yes", "no")
+TOPICS = {ARM: "arms", STATUS: "status"}  # in the log
 TIME_CODES = ("never", "entry", "time")
 YES_NO = dict.fromkeys(["1", "true", "t", "yes", "y"], True)
 YES_NO |= dict.fromkeys(["0", "false", "f", "no", "n"], False)
@@ -41,9 +44,15 @@ def word(value: Any) -> str:
             return f"{as_number + 0:.15g}"  # Adding zero turns -0 into 0.
     if not re.search(r"\d", str(value)):
         return key(value)
-    from vecross.read.dates import iso
+    from vecross.read.dates import days
 
-    return iso(value) or key(value)
+    return f"day {math.floor(day)}" if math.isfinite(day := days(value)) else key(value)
+
+
+def meaning_of(codes: dict[str, str]) -> Answer:
+    """The answer that gives these codes their meanings."""
+    meaning = " and ".join(f"{quote(code)} means {meaning}" for code, meaning in codes.items())
+    return Answer(meaning, {"codes": codes})
 
 
 def usual_words(pair: Pair) -> dict[str, bool]:

@@ -22,7 +22,6 @@ from vecross.model.comparing import fit_each, rank
 from vecross.model.fitting import TrialOrData, fit_or_profile
 from vecross.model.method import Method, load
 from vecross.model.result import REACH, Fit
-from vecross.read.columns import covariate_decision
 from vecross.read.loading import read_trial
 from vecross.report import doubts
 from vecross.trial.trial import Decision, Trial
@@ -236,8 +235,7 @@ def analyse(
                 method.examine(findings)
     later_warnings = [*findings.warnings, *(str(warning.message) for warning in caught)]
     findings.warnings = tuple(dict.fromkeys([*first_warnings, *later_warnings]))
-    taken_for = [covariate_decision(name, trial.values(name)) for name in covariates]
-    findings.reading = (*trial.reading, *taken_for)
+    findings.reading = trial.reading
     return findings
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,9 @@ import pandas as pd
 from vecross.base import checks
 from vecross.base.arrays import Flags, Floats, Ints
 from vecross.base.errors import InputError
+from vecross.base.questions import Answer, Question, QuestionError
 from vecross.trial.followup import Counted
 from vecross.trial.trial import Trial
-
-if TYPE_CHECKING:
-    from vecross.read.count_forms import LongTable
 
 NEEDS_PEOPLE = "it needs a record of each participant"
 
@@ -24,8 +22,9 @@ NEEDS_PEOPLE = "it needs a record of each participant"
 class CountTable(Trial):
     """Each row of `follow` is one group in one period, and not a participant."""
 
-    _long: "LongTable" = field(kw_only=True)
-    _totals: dict[str, Flags] = field(kw_only=True)  # the rows that add up a column's other levels
+    rows: pd.DataFrame = field(kw_only=True)  # arm, start, stop, cases and person_time
+    labels: pd.DataFrame = field(kw_only=True)  # the columns that tell rows apart, such as a study
+    dose_is_given: bool = field(kw_only=True)  # the vaccine arm's, by a column or as a time
     layout_method = "counts"
 
     @cached_property
@@ -34,8 +33,7 @@ class CountTable(Trial):
         start, stop, dose = self.follow.start, self.follow.stop, self.follow.dose
         lag = self.rules.lag
         close = 1e-9 * np.abs(stop).max()
-        total = np.any([np.zeros(len(start), bool), *self._totals.values()], axis=0)
-        alone = ~pd.MultiIndex.from_arrays([start, stop]).duplicated(keep=False) & ~total
+        alone = ~pd.MultiIndex.from_arrays([start, stop]).duplicated(keep=False)
         in_lag = (dose < stop) & (start < dose + lag - close)
         if (split := in_lag & (stop > dose + lag + close)).any():
             edges = (np.array([start, stop]) - dose)[:, split.argmax()]
@@ -48,11 +46,7 @@ class CountTable(Trial):
         in_lag |= (period.transform("count") < period.transform("size")) & (
             period.transform("nunique") < 2
         )
-        return {
-            "a total of other rows": total,
-            "no other row for the period": alone,
-            "in a lag": np.asarray(in_lag) & ~total & ~alone,
-        }
+        return {"no other row for the period": alone, "in a lag": np.asarray(in_lag) & ~alone}
 
     @property
     def _compared(self) -> Flags:
@@ -85,9 +79,9 @@ class CountTable(Trial):
 
         tail = (1 - checks.number("level", level, 0, 1, strict=True)) / 2
         start, stop, dose = self.follow.start, self.follow.stop, self.follow.dose
-        table = self._long.rows[["arm", "start", "stop", "cases", "person_time"]].copy()
+        table = self.rows[["arm", "start", "stop", "cases", "person_time"]].copy()
         table["vaccinated"] = np.where(dose < stop, dose, np.nan)
-        period, since = [start, stop, *self._long.labels.to_numpy().T], np.minimum(dose, stop)
+        period, since = [start, stop, *self.labels.to_numpy().T], np.minimum(dose, stop)
         last = pd.Series(since).groupby(period).transform("max")
         reference = table[["cases", "person_time"]].mul(since == last, axis=0)
         others, their_time = reference.groupby(period).transform("sum").to_numpy().T
@@ -102,41 +96,40 @@ class CountTable(Trial):
         table[["ratio", "ratio_lower", "ratio_upper"]] = ratio.T
         table[["ve", "upper", "lower"]] = np.where(last == stop, 1 - ratio, np.nan).T
         taken = [*table, "period", "dose"]  # The printed table has the last two.
-        labels = self._long.labels.rename(
-            columns=lambda name: f"{name} " if name in taken else name
-        )
+        labels = self.labels.rename(columns=lambda name: f"{name} " if name in taken else name)
         return pd.concat([labels, table[[*table.columns[:-2], "lower", "upper"]]], axis=1)
 
     def within(self, strata: Sequence[str], by: str | None) -> "CountTable":
         """The table for a fit with these strata and subgroups, which may be separate studies."""
-        follow, everyone = self.follow, np.ones(len(self._long.rows), bool)
-        subgroups = by and self.source.column(by, everyone).name
-        totals = {name: rows for name, rows in self._totals.items() if name != subgroups}
-        table, names = replace(self, _totals=totals), [*strata, *checks.names(by)]
-        if not names or "vaccinated" in self._long.rows:
-            return table
+        follow, everyone = self.follow, np.ones(len(self.rows), bool)
+        names = [*strata, *checks.names(by)]
+        if not names or self.dose_is_given:
+            return self
         starts = pd.Series(follow.start).groupby(
             [self.source.column(name, everyone).to_numpy() for name in names]
         )
         first = starts.transform("min").to_numpy()
         # Strata that each hold one period only repeat the periods, and are no separate studies.
         if not np.ptp(first) or starts.nunique().max() == 1:
-            return table
-        warning = (
-            "The strata start at different times, so each one's vaccine arm is taken to be dosed "
-            "at its own start. If that is wrong, give each row's dose in a column 'vaccinated'."
-        )
+            return self
+        if self.source.options.get("dosed_at") != "start":
+            cause = "The strata start at different times, so their doses may differ too."
+            time = self.label(first.min())
+            answers = (
+                Answer("each one's vaccine arm was dosed at its own start", {"dosed_at": "start"}),
+                Answer(f"all were dosed at {time}", {"dosed_at": time}),
+            )
+            raise QuestionError([*self.questions, Question("strata-start", cause, answers)])
         dose = np.where(follow.vaccine_arm, first, follow.dose)
-        log = replace(self._log, warnings=[*self._log.warnings, warning])
-        return replace(table, follow=follow._replace(dose=dose), _log=log)
+        return replace(self, follow=follow._replace(dose=dose))
 
     def pooled(self, used: Sequence[str]) -> str | None:
         """A column that tells apart rows which a fit with the `used` columns takes for the same."""
         start, stop, _, dose = self.risk
         row = self.counted.row
-        cell = [self._long.rows["arm"].to_numpy()[row], start, stop, dose]
+        cell = [self.rows["arm"].to_numpy()[row], start, stop, dose]
         cell += [self.values(name).to_numpy() for name in used]
-        levels = self._long.labels.iloc[row].groupby(cell).nunique().max()
+        levels = self.labels.iloc[row].groupby(cell).nunique().max()
         return next(iter(levels.index[levels > 1]), None)
 
     def vaccine_arm(self) -> Flags:
@@ -145,8 +138,8 @@ class CountTable(Trial):
 
     def counts(self) -> tuple[Ints, Floats]:
         """The cases in each interval of `risk`, and its person-time over the table's mean."""
-        row, person_time = self.counted.row, self._long.rows["person_time"].to_numpy()
-        return self._long.rows["cases"].to_numpy()[row], person_time[row] / person_time.mean()
+        row, person_time = self.counted.row, self.rows["person_time"].to_numpy()
+        return self.rows["cases"].to_numpy()[row], person_time[row] / person_time.mean()
 
     @property
     def n_participants(self) -> int:
@@ -155,16 +148,16 @@ class CountTable(Trial):
 
     @property
     def n_events(self) -> int:
-        return int(self._long.rows["cases"][self._compared].sum())
+        return int(self.rows["cases"][self._compared].sum())
 
     @property
     def flow(self) -> pd.DataFrame:
-        steps = {"Cases in the file": np.ones(len(self._long.rows), bool)}
+        steps = {"Cases in the file": np.ones(len(self.rows), bool)}
         steps |= {f"Cases not counted: {why}": at for why, at in self._left_out.items() if at.any()}
         steps["Cases analysed"] = self._compared
         arm = self.follow.vaccine_arm
         counts = [
-            [self._long.rows["cases"][rows & side].sum() for side in (arm, ~arm, True)]
+            [self.rows["cases"][rows & side].sum() for side in (arm, ~arm, True)]
             for rows in steps.values()
         ]
         return pd.DataFrame(counts, list(steps), ["vaccine arm", "placebo arm", "total"])
@@ -172,8 +165,7 @@ class CountTable(Trial):
     def cases(self, breaks: Any = None) -> pd.DataFrame:
         if breaks is not None:
             _refuse("breaks")
-        table = self._long.rows[~self._left_out["a total of other rows"]]
-        table = table.sort_values(["start", "stop"], kind="stable")
+        table = self.rows.sort_values(["start", "stop"], kind="stable")
         table["period"] = table["start"].map(self.label) + " to " + table["stop"].map(self.label)
         groups = table.groupby(["period", "arm"], sort=False, as_index=False)
         return groups[["cases", "person_time"]].sum()
@@ -198,9 +190,7 @@ class CountTable(Trial):
     def _headline(self) -> str:
         span = f"{self.label(self.risk.start.min())} to {self.label(self.risk.stop.max())}"
         unit = f" {self.unit}" if self.unit and not self.origin else ""
-        return (
-            f"{self.n_events:,} cases in {len(self._long.rows):,} rows of counts, from {span}{unit}"
-        )
+        return f"{self.n_events:,} cases in {len(self.rows):,} rows of counts, from {span}{unit}"
 
 
 def _refuse(what: str) -> NoReturn:

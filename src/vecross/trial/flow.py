@@ -1,15 +1,15 @@
 """Tables that describe a trial: who was analysed, and where the cases fell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
-from vecross.trial.followup import Counted, Fate, FollowUp, cut, last_rows
-from vecross.trial.trial import Trial
+from vecross.trial.followup import Counted, Fate, FollowUp, Omitted, Pause, cut, last_rows
 
+Steps = Iterator[tuple[str, Floats]]
 WHEN: dict[int, str] = {
     Fate.ENTRY_DAY: "on the day of entry",
     Fate.LAG: "within the lag",
@@ -18,13 +18,15 @@ WHEN: dict[int, str] = {
 }
 
 
-def flow(trial: Trial) -> pd.DataFrame:
+def flow(
+    follow: FollowUp, counted: Counted, omitted: Sequence[Omitted], pauses: Sequence[Pause]
+) -> pd.DataFrame:
     """Participants and cases by arm, from the file to the analysis.
 
     Each step is first the arms of those whom it counts: 1, 0, or NaN if the arm is not known.
     """
-    when = WHEN | {Fate.PAUSE + place: pause.when for place, pause in enumerate(trial.pauses)}
-    steps = [*_participant_steps(trial, when), *_case_steps(trial, when)]
+    when = WHEN | {Fate.PAUSE + place: pause.when for place, pause in enumerate(pauses)}
+    steps = [*_people(follow, counted, omitted, when), *_cases(follow, counted, omitted, when)]
     counts: dict[str, Ints] = {}
     for label, arms in steps:
         if len(arms) or ":" not in label:
@@ -35,8 +37,9 @@ def flow(trial: Trial) -> pd.DataFrame:
     )
 
 
-def _participant_steps(trial: Trial, when: Mapping[int, str]) -> Iterator[tuple[str, Floats]]:
-    follow, counted, omitted = trial.follow, trial.counted, trial.omitted
+def _people(
+    follow: FollowUp, counted: Counted, omitted: Sequence[Omitted], when: Mapping[int, str]
+) -> Steps:
     last = last_rows(follow)
     arm, fate = follow.vaccine_arm[last].astype(float), counted.fate[last]
     analysed = np.zeros(len(last), dtype=bool)
@@ -61,8 +64,9 @@ def _participant_steps(trial: Trial, when: Mapping[int, str]) -> Iterator[tuple[
     yield "Not vaccinated: followed on with no visit", arm[no_visit]
 
 
-def _case_steps(trial: Trial, when: Mapping[int, str]) -> Iterator[tuple[str, Floats]]:
-    follow, counted, omitted = trial.follow, trial.counted, trial.omitted
+def _cases(
+    follow: FollowUp, counted: Counted, omitted: Sequence[Omitted], when: Mapping[int, str]
+) -> Steps:
     arm = follow.vaccine_arm.astype(float)
     yield "Cases in the file", np.concatenate([arm[follow.event], *(o.cases for o in omitted)])
     for group in omitted:
@@ -122,14 +126,14 @@ def cases_since_vaccination(risk: RiskIntervals, vaccine_arm: Flags, edges: Floa
     )
 
 
-def interval_table(trial: Trial) -> pd.DataFrame:
+def interval_table(follow: FollowUp, counted: Counted, ids: pd.Series) -> pd.DataFrame:
     """The risk intervals, split at vaccination, by participant and then by time."""
-    follow, counted, risk = trial.follow, trial.counted, trial.risk
+    risk = counted.risk
     piece, start, stop = cut(risk.start, risk.stop, risk.vaccinated, risk.vaccinated)
     row = counted.row[piece]
     table = pd.DataFrame(
         {
-            "id": trial.source.ids().array[row],
+            "id": ids.array[row],
             "arm": follow.vaccine_arm[row].astype(int),
             "start": start,
             "stop": stop,

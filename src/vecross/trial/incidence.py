@@ -9,18 +9,18 @@ from vecross.base import checks
 from vecross.base.arrays import Flags, Floats, Ints, Times, n_at_risk
 from vecross.base.errors import InputError, warn
 from vecross.trial.followup import Counted, FollowUp
-from vecross.trial.trial import Trial
 
 
-def incidence(trial: Trial, since_entry: Times | None, weights: Floats) -> pd.DataFrame:
+def incidence(
+    follow: FollowUp, counted: Counted, at: Times | None, weights: Floats
+) -> pd.DataFrame:
     """By arm: who is followed or has left, and the risk of a first case of one kind.
 
     `weights` gives each interval's case its weight, which is zero for a case of another kind. With
     Y(t) people at risk and S(t-) the chance of no case of any kind before t, the risk rises at t by
     S(t-) * (the weight of the cases at t) / Y(t).
     """
-    follow, counted = trial.follow, trial.counted
-    times = None if since_entry is None else checks.numbers("a time since entry", since_entry, 0)
+    times = None if at is None else checks.numbers("a time since entry", at, 0)
     if follow.left is not None:
         raise InputError(
             "Cumulative incidence cannot be given in the interval layout: the day of an infection "
@@ -42,14 +42,14 @@ def incidence(trial: Trial, since_entry: Times | None, weights: Floats) -> pd.Da
         weight = np.bincount(moment, weights[cases], len(moments))
         number = np.bincount(moment[weights[cases] > 0], minlength=len(moments))
 
-        at = np.union1d(moments, [0, *last]) if times is None else np.round(times / step)
-        so_far = moments.searchsorted(at, "right")
+        steps = np.union1d(moments, [0, *last]) if times is None else np.round(times / step)
+        so_far = moments.searchsorted(steps, "right")
         columns = {
-            "time": at * step if times is None else times,
+            "time": steps * step if times is None else times,
             "arm": arm,
-            "followed": final.sum() - np.sort(stop[final]).searchsorted(at),
+            "followed": final.sum() - np.sort(stop[final]).searchsorted(steps),
             "cases": np.append(0, number.cumsum())[so_far],
-            "censored": np.sort(stop[final & ~counted.event]).searchsorted(at),
+            "censored": np.sort(stop[final & ~counted.event]).searchsorted(steps),
             "incidence": np.append(0, np.cumsum(no_case_yet * weight / at_risk))[so_far],
         }
         tables.append(pd.DataFrame(columns))
@@ -57,15 +57,20 @@ def incidence(trial: Trial, since_entry: Times | None, weights: Floats) -> pd.Da
 
 
 def incidence_by_strain(
-    trial: Trial, at: Times | None, codes: Ints, labels: Sequence[str], weights: Floats | None
+    follow: FollowUp,
+    counted: Counted,
+    at: Times | None,
+    codes: Ints,
+    labels: Sequence[str],
+    weights: Floats | None,
 ) -> pd.DataFrame:
     """The same table for each strain. With no weights given, typed cases stand for the untyped."""
     if not labels:
         raise InputError("No case has a known strain, so there is no incidence by strain.")
     if weights is None:
-        weights = _weights_for_untyped(trial.follow, trial.counted, codes >= 0)
+        weights = _weights_for_untyped(follow, counted, codes >= 0)
     tables = {
-        label: incidence(trial, at, np.where(codes == code, weights, 0.0))
+        label: incidence(follow, counted, at, np.where(codes == code, weights, 0.0))
         for code, label in enumerate(labels)
     }
     return pd.concat(tables, names=["strain"]).reset_index("strain").reset_index(drop=True)

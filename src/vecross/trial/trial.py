@@ -8,26 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from numbers import Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from vecross.base import checks
 from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
-from vecross.base.errors import InputError, counted
+from vecross.base.errors import InputError
 from vecross.base.questions import Question
-from vecross.trial.followup import Counted, Fate, FollowUp, Omitted, Pause, Rules, count
-
-if TYPE_CHECKING:
-    from vecross.read.log import Log
-    from vecross.read.records import Records
-    from vecross.read.source import TableSource
-
-RECURRENT = (
-    "after a case, so the analysis is one of recurrent events. If that is meant, set "
-    "recurrent=True (--recurrent). For time to first case, remove the later rows."
-)
+from vecross.trial.followup import Counted, FollowUp, Omitted, Pause, Rules, count
 
 
 class Decision(NamedTuple):
@@ -36,6 +26,28 @@ class Decision(NamedTuple):
     about: str
     taken: str
     guessed: bool
+
+
+class Source(Protocol):
+    """The records that a trial was read from. Each array has an element for each row of `follow`.
+
+    `vecross.read.source.TableSource` says what each method gives.
+    """
+
+    @property
+    def options(self) -> dict[str, Any]: ...
+    def ids(self) -> pd.Series: ...
+    def other_columns(self) -> dict[str, pd.Series]: ...
+    def spare_columns(self) -> list[str]: ...
+    def codes(self, name: str) -> Ints: ...
+    def column(self, name: str, needed: Flags) -> pd.Series: ...
+    def covariate_questions(self, name: str, needed: Flags) -> Iterator[Question]: ...
+    def strains(self, name: str, cases: Flags, untyped: Sequence[str]) -> pd.Series: ...
+    def flags(self, name: str, option: str) -> Flags: ...
+    def later_doses(self, name: str) -> Floats: ...
+    def refuse(self, bad: Flags, name: str, cause: str) -> None: ...
+    def time_of(self, date: object) -> float: ...
+    def at_look(self, look: float) -> "Trial": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,25 +60,25 @@ class Trial:
         The name of the unit of time, or None if it is not known.
     origin
         The date of time 0, or None if the file held no dates.
+    reading
+        How the file was read, as a tuple of named tuples. In each, `about` is the topic, `taken`
+        says what was taken for what, and `guessed` says whether that was a guess.
+    warnings
+        A tuple of sentences on faults in the data that no option can mend. None identifies anybody.
     """
 
     follow: FollowUp
     rules: Rules
-    _records: "Records"
-    _log: "Log"
-    omitted: tuple[Omitted, ...]
+    source: Source
     unit: str | None
     origin: datetime.date | None
+    reading: tuple[Decision, ...]
+    warnings: tuple[str, ...] = ()
+    questions: tuple[Question, ...] = ()  # still open, so the reading is provisional
+    omitted: tuple[Omitted, ...] = ()
     pauses: tuple[Pause, ...] = ()
 
-    questions: tuple[Question, ...] = ()  # still open, so the reading is provisional
     layout_method = ""  # the further method that a subclass needs
-
-    @cached_property
-    def source(self) -> "TableSource":
-        from vecross.read.source import TableSource  # Most fits use no further column.
-
-        return TableSource(self._records, self.rules.look)
 
     @cached_property
     def counted(self) -> Counted:
@@ -108,45 +120,6 @@ class Trial:
         return int(self.counted.event.sum())
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """What a reader of the results should know about the data.
-
-        Returns
-        -------
-        warnings
-            A tuple of sentences, none of which identifies anybody.
-        """
-        return (*self._log.warnings, *self._same_day_warning())
-
-    def _same_day_warning(self) -> Iterator[str]:
-        same_day = self.counted.fate == Fate.ENTRY_DAY
-        if not same_day.any():
-            return
-        hint = " If times are in days, count_entry_day (--count-entry-day) keeps them."
-        if self.rules.lag or self.rules.count_entry_day:
-            hint = ""
-        if self.follow.left is not None:
-            hint = " They have no test after entry."
-        records = counted(same_day.sum(), "record")
-        cases = counted(self.follow.event[same_day].sum(), "case")
-        yield (
-            f"The analysis leaves out {records}, with {cases}, whose follow-up ends on the day "
-            f"that it begins and has no time at risk.{hint}"
-        )
-
-    @property
-    def reading(self) -> tuple[Decision, ...]:
-        """How the file was read.
-
-        Returns
-        -------
-        decisions
-            A tuple of named tuples. In each, `about` is the topic, `taken` says what was taken
-            for what, and `guessed` says whether that was a guess.
-        """
-        return tuple(self._log.decisions)
-
-    @property
     def participants(self) -> pd.DataFrame:
         """Everyone in the population, also those with no time at risk.
 
@@ -182,7 +155,7 @@ class Trial:
         """
         from vecross.trial.flow import interval_table
 
-        return interval_table(self)
+        return interval_table(self.follow, self.counted, self.source.ids())
 
     @property
     def flow(self) -> pd.DataFrame:
@@ -197,7 +170,7 @@ class Trial:
         """
         from vecross.trial.flow import flow
 
-        return flow(self)
+        return flow(self.follow, self.counted, self.omitted, self.pauses)
 
     def cases(self, breaks: Sequence[float | str | datetime.date] | None = None) -> pd.DataFrame:
         """Cases and person-time by period and original arm.
@@ -269,10 +242,11 @@ class Trial:
         from vecross.trial.incidence import incidence, incidence_by_strain
 
         if strain is not None:
-            return incidence_by_strain(self, at, *self.strains(strain, untyped), weights=None)
+            codes, labels = self.strains(strain, untyped)
+            return incidence_by_strain(self.follow, self.counted, at, codes, labels, weights=None)
         if checks.names(untyped):
             raise InputError("untyped needs a column of strains (strain).")
-        return incidence(self, at, self.risk.event.astype(float))
+        return incidence(self.follow, self.counted, at, self.risk.event.astype(float))
 
     def censor(
         self, *, time: float | str | datetime.date | None = None, cases: int | None = None
@@ -295,9 +269,32 @@ class Trial:
         Trial
             A new trial, whose follow-up ends at the look.
         """
-        from vecross.trial.look import at_look
+        from vecross.trial.look import begun_by, known_by, time_of_case
 
-        return at_look(self, time, cases)
+        if (time is None) == (cases is None):
+            raise InputError("An interim look needs either a time or a number of cases.")
+        if self.follow.left is not None:
+            raise InputError(
+                "An interim look cannot be used with the interval layout, which does not hold "
+                "the earlier negative tests. Use the file as it stood at the look."
+            )
+        if cases is not None:
+            # Which decliners' cases count can depend on later visits, so each look counts its own.
+            every = count(self.follow, self.rules._replace(censor_decliners=False), self.pauses)
+            times, place = every.stop[every.event], cases
+            while (trial := self.censor(time=time_of_case(times, cases, place))).n_events < cases:
+                place += cases - trial.n_events
+            return trial
+        look = self._time(time, "An interim look")
+        if look >= self.rules.look:
+            return self
+        rows = begun_by(self.follow, look)
+        if not rows.any() or not (trial := self.source.at_look(look)).risk.start.size:
+            raise InputError(f"Nobody is at risk by {self.label(look)}, the time of the look.")
+        for begins, ends, when in self.pauses:
+            trial = trial.pause(known_by(begins[rows], look), known_by(ends[rows], look), when)
+        noted = Decision("look", f"nothing after {self.label(look)} is counted or shown", False)
+        return replace(trial, reading=(*trial.reading, noted))
 
     def pause(self, begins: Floats, ends: Floats, when: str) -> "Trial":
         """The same trial, with a stretch of each row of `follow` not counted."""
@@ -395,9 +392,13 @@ class Trial:
         """A calendar time, from a number or, if the file held dates, from a date."""
         if isinstance(value, Real) and value == value:
             return float(value)
-        from vecross.trial.look import days_until
-
-        return days_until(value, self.origin, self._records.times.order, what)
+        if self.origin is None:
+            raise InputError(f"{what} must be a number, as the trial's times are, not {value!r}.")
+        if math.isfinite(time := self.source.time_of(value)):
+            return time
+        raise InputError(
+            f"{what} must be a number of days or a date such as 2021-06-30, not {value!r}."
+        )
 
 
 def _codes_and_labels(values: pd.Series) -> tuple[Ints, tuple[str, ...]]:

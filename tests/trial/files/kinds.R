@@ -17,6 +17,7 @@ trial$outcome <- survival::Surv(toy$eventtime, toy$status)
 trial$notes <- I(as.list(1:10))
 trial$bytes <- as.raw(1:10)
 trial$inner <- data.frame(a = 1:10, b = 1:10)
+saveRDS(trial[names(trial) != "bytes"], "kinds.rds")
 model <- glm(status ~ arm, binomial, toy)
 helper <- compiler::cmpfun(function(x) x + 1)
 from_base <- Negate
@@ -31,3 +32,17 @@ dose[1] <- tagged_na("u")
 simple$vaccinated <- labelled(dose, c("Not vaccinated" = tagged_na("n"), "No dose date" = tagged_na("u")))
 saveRDS(simple, "tagged.rds")
 write_dta(simple, "tagged.dta")
+
+# POSIXct as R makes it by default, with no zone, on machines in three zones.
+saved_in <- function(zone, hours = 0) {
+  Sys.setenv(TZ = zone)
+  frame <- toy
+  for (name in c("entry", "Xstart", "Xend")) frame[[name]] <- as.Date(day(toy[[name]]))
+  frame$eventtime <- as.POSIXct(format(day(toy$eventtime))) + 3600 * hours
+  frame
+}
+Berlin <- saved_in("Europe/Berlin")
+Auckland <- saved_in("Pacific/Auckland")
+Honolulu <- saved_in("Pacific/Honolulu")
+timed <- saved_in("Europe/Berlin", hours = 1:10)
+save(Berlin, Auckland, Honolulu, timed, file = "zones.RData")

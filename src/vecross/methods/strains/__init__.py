@@ -38,10 +38,12 @@ class Strains(Method):
         codes, labels = TrialParts(trial).strains(settings["strain"], settings["untyped"])
         self.typing = None if self.strains.typed is None else Typing(trial, codes >= 0)
         weights = self.typing.weights if self.typing else None
-        self.incidence = incidence_by_strain(trial, None, codes, labels, weights)
+        self.incidence = incidence_by_strain(
+            trial.follow, trial.counted, None, codes, labels, weights
+        )
         ends = round_times(self.incidence["time"].max(), ())[1:]
         findings.tables["strain_incidence"] = incidence_by_strain(
-            trial, ends, codes, labels, weights
+            trial.follow, trial.counted, ends, codes, labels, weights
         )
         if self.typing:
             self.assumption = Lead(

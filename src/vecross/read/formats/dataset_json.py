@@ -1,26 +1,26 @@
 """CDISC's Dataset-JSON, versions 1.0 and 1.1, as one object or as one line for each row."""
 
 import json
-from dataclasses import replace
+import zlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vecross.base.errors import InputError, counted
+from vecross.base.errors import InputError
 from vecross.read.cells import distinct, number
-from vecross.read.epochs import apply_format
-from vecross.read.formats.declared import Column, as_table
 from vecross.read.formats.request import Request
-from vecross.read.formats.text import to_utf8
-from vecross.read.table import Declared, Table, check_size, listing
+from vecross.read.formats.typed import Column, apply_format, as_table
+from vecross.read.table import MOST, Declared, Table, check_size
 
 _BYTES_A_CELL = 50  # as a Python object
 
 
-def read_dataset_json(data: bytes, request: Request) -> Table:
+def read(data: bytes, ending: str, request: Request) -> Table:
+    if ending == ".dsjc":  # The 32 lets it have zlib's header or gzip's.
+        data = zlib.decompressobj(zlib.MAX_WBITS + 32).decompress(data, MOST["bytes"] + 1)
     check_size(size=len(data) + _BYTES_A_CELL * data.count(b","))
-    datasets = _datasets(to_utf8(data, request.encoding, request.log).decode().strip())
+    datasets = _datasets(data.decode(request.encoding or "utf-8-sig").strip())
     names = {title: [c["name"] for c in datasets[title]["columns"]] for title in datasets}
     title = request.choose(names, "dataset")
     columns, rows = datasets[title]["columns"], datasets[title]["rows"]
@@ -29,11 +29,11 @@ def read_dataset_json(data: bytes, request: Request) -> Table:
         raise InputError(
             f"The file states {stated} records and holds {len(rows)}: is it cut short?"
         )
-    cells = [_in_order(row, names[title], place) for place, row in enumerate(rows, 1)]
-    frame = pd.DataFrame(cells, columns=range(len(columns)))
-    table = as_table([_column(frame[place], about) for place, about in enumerate(columns)])
-    # The specification fixes the point as the decimal mark, and the comma for thousands.
-    return replace(table, decimal_is_declared=True)
+    for place, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(columns):
+            raise InputError(f"Row {place} is not an array with a value for each column.")
+    frame = pd.DataFrame(rows, columns=range(len(columns)))
+    return as_table([_column(frame[place], about) for place, about in enumerate(columns)])
 
 
 def _datasets(text: str) -> dict[str, Any]:
@@ -53,22 +53,11 @@ def _datasets(text: str) -> dict[str, Any]:
     return datasets
 
 
-def _in_order(row: Any, names: list[str], place: int) -> list[Any]:
-    """A row's values. It is a list of them all, or an object that may leave out the blank ones."""
-    if isinstance(row, dict):
-        if unknown := row.keys() - names:
-            raise InputError(f"Row {place} has {listing(sorted(unknown))}, which is no column.")
-        return [row.get(name) for name in names]
-    if len(row) != len(names):
-        raise InputError(f"Row {place} has {counted(len(row), 'value')} for {len(names)} columns.")
-    return row
-
-
 def _column(values: pd.Series, about: dict[str, Any]) -> Column:
     kind = about.get("dataType", about.get("type"))
     if kind in ("decimal", "float", "double", "integer") and values.dtype.kind == "O":
         cells, which = distinct(values)
-        parsed = [number(cell, ".") for cell in cells]
+        parsed = [number(cell, ".") for cell in cells]  # The specification fixes the mark.
         if None not in parsed:
             values = pd.Series(np.array(parsed, dtype=float)[which])
     if values.dtype.kind in "if" and kind != "string":

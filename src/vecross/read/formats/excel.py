@@ -1,4 +1,4 @@
-"""Excel workbooks, new and old."""
+"""Excel workbooks. They are not read through pandas, which takes a cell's #REF! for a blank."""
 
 import datetime
 import io
@@ -7,127 +7,77 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from vecross.base.errors import InputError
-from vecross.read.formats.header import (
-    HEADER_WITHIN,
-    drop_footer,
-    drop_units,
-    filled,
-    find_header,
-    with_headings,
-)
+from vecross.read.formats.grid import HEADER_WITHIN, below_header, filled, find_header
 from vecross.read.formats.request import Request
-from vecross.read.table import Declared, Table, check_size, make_table, quote
+from vecross.read.table import Declared, Table, check_size, make_table
 
-ZEROS = (0, datetime.time(0))  # the second is zero in a cell with a date format
 # In rich text, a raised run that follows a digit.
 FOOTNOTE = re.compile(
     rb'(\d</t>\s*</r>\s*<r>\s*<rPr>(?:(?!</rPr>).)*"superscript".*?<t\b[^>]*>)', re.DOTALL
 )
-Rows = Iterator[list[Any]]
+NO_RESULT = "a formula with no saved result"
+Sheets = dict[str, Iterator[list[Any]]]
 
 
-# The sheets, the epoch of their dates, and their columns in which a zero is a real result.
-Book = tuple[dict[str, Rows], str, set[tuple[str, int]]]
-
-
-class Formula(NamedTuple):
-    """A formula whose saved result is zero, which is also what is saved for "not calculated"."""
-
-    text: str
-
-
-def read_excel(data: bytes, request: Request) -> Table:
+def read(data: bytes, ending: str, request: Request) -> Table:
     """The chosen sheet, or else the only one that looks like a trial."""
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions, never values
-        sheets, epoch, calculated = _xlsx(data) if data.startswith(b"PK") else _xls(data)
+        sheets = _xls(data) if ending == ".xls" else _xlsx(data)
         heads = {title: list(islice(rows, HEADER_WITHIN)) or [[]] for title, rows in sheets.items()}
-        starts = {title: find_header(head, request.names)[0] for title, head in heads.items()}
-        title = request.choose({t: filled(heads[t][starts[t]]) for t in sheets}, "sheet")
-        at = starts[title]
-        body, width = [], 0
-        for number, row in enumerate(chain(heads[title], sheets[title]), 1):
-            if number > at and filled(row):
-                while row[-1] is None:
-                    row.pop()
-                body.append((number, row))
-                check_size(rows=len(body) - 1, columns=(width := max(width, len(row))))
-    if not body:
-        raise InputError(f"Sheet {quote(title)} is empty.")
-    header = with_headings(body.pop(0)[1], heads[title][at - 1] if at else [])
-    drop_units(body, request.log)
-    drop_footer(body, request.log)
-    unsaved = set()
-    for _, row in body:
-        for place, cell in enumerate(row):
-            if isinstance(cell, Formula):
-                row[place] = 0 if (title, place) in calculated else cell.text
-            if isinstance(row[place], str) and row[place].startswith("="):
-                unsaved.add(place)
-    frame = pd.DataFrame([row for _, row in body], dtype=object).reindex(columns=range(width))
-    header += [None] * (width - len(header))
-    table = make_table(frame.infer_objects(), header, np.array([n for n, _ in body], dtype=int))
-    formulas = {table.frame.columns[place]: Declared(has_formulas=True) for place in unsaved}
-    return replace(table, declared=formulas, epoch=epoch)
+        at = {title: find_header(head, request.names)[0] for title, head in heads.items()}
+        title = request.choose({t: list(filled(heads[t][at[t]])) for t in sheets}, "sheet")
+        rows = chain(heads[title], sheets[title])
+        header, grid = below_header(rows, at[title], object, request.log)
+    table = make_table(grid.infer_objects(), header + [None] * (grid.shape[1] - len(header)))
+    unsaved = table.frame.columns[grid.isin([NO_RESULT]).any()]
+    about = Declared(unusable=f"has {NO_RESULT}. Recalculate and save the workbook")
+    return replace(table, declared=dict.fromkeys(unsaved, about))
 
 
-def _with_footnotes_apart(archive: zipfile.ZipFile) -> bytes:
-    """The workbook with 34² as 34^2. Without its formatting, that cell would be 342."""
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as marked:
-        for name in archive.namelist():
-            marked.writestr(name, FOOTNOTE.sub(rb"\1^", archive.read(name)))
-    return copy.getvalue()
-
-
-def _xlsx(data: bytes) -> Book:
+def _xlsx(data: bytes) -> Sheets:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    copy = io.BytesIO()  # This has 34² as 34^2. Without its formatting, that cell would be 342.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as marked:
         check_size(size=sum(member.file_size for member in archive.infolist()))
-        settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("book.xml"))
-        if any(b'"superscript"' in archive.read(name) for name in archive.namelist()):
-            data = _with_footnotes_apart(archive)
-    # Programs that cannot calculate save zeros, and ask for a calculation when the file is opened.
-    stale = re.search(rb"""fullCalcOnLoad=["'](1|true)|calcMode=["']manual""", settings)
-    calculated: set[tuple[str, int]] = set()
-    books = [
-        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-        for only in (False, True)
-    ]
+        for name in archive.namelist():
+            part = archive.read(name)
+            marked.writestr(name, FOOTNOTE.sub(rb"\1^", part) if b'"superscript"' in part else part)
+    typed, saved = (
+        openpyxl.load_workbook(copy, read_only=True, data_only=only) for only in (False, True)
+    )
+    for sheet in *typed.worksheets, *saved.worksheets:
+        sheet.reset_dimensions()  # Some programs state them wrongly.
 
-    def rows(title: str) -> Rows:
-        for book in books:
-            book[title].reset_dimensions()  # some programs state them wrongly
-        results, at = books[1][title].iter_rows(), 0
-        for number, row in enumerate(books[0][title].iter_rows()):
-            cells = [cell.value for cell in row]
-            if any(cell.data_type == "f" for cell in row):
-                saved, at = next(islice(results, number - at, None)), number + 1
-                for place, (cell, result) in enumerate(zip(row, saved, strict=True)):
-                    if cell.data_type != "f":
-                        continue
-                    text = str(getattr(cell.value, "text", cell.value))
-                    if result.value is None and result.data_type == "n":
-                        cells[place] = text  # it must not pass for a blank
-                    elif stale and result.value in ZEROS:
-                        cells[place] = Formula(text)
-                    else:
-                        cells[place] = result.value
-                        calculated.add((title, place))
+    @cache
+    def results(title: str) -> dict[str, Any]:
+        """Each formula's saved result. A program that cannot calculate saves none, or all zeros."""
+        cells = zip(
+            *(chain.from_iterable(book[title].rows) for book in (typed, saved)), strict=True
+        )
+        found = {
+            new.coordinate: NO_RESULT if new.value is None and new.data_type == "n" else new.value
+            for old, new in cells
+            if old.data_type == "f"
+        }
+        all_zeros = set(found.values()) <= {0, datetime.time(0), NO_RESULT}
+        return dict.fromkeys(found, NO_RESULT) if all_zeros else found
+
+    def rows(title: str) -> Iterator[list[Any]]:
+        for row in typed[title].rows:
+            cells = [results(title)[c.coordinate] if c.data_type == "f" else c.value for c in row]
+            while cells and cells[-1] is None:  # Formatting alone can run to the last column.
+                cells.pop()
             yield cells
 
-    sheets = {sheet.title: rows(sheet.title) for sheet in books[0].worksheets}
-    return sheets, "Excel 1904" if books[0].epoch.year == 1904 else "Excel", calculated
+    return {sheet.title: rows(sheet.title) for sheet in typed.worksheets}
 
 
-def _xls(data: bytes) -> Book:
+def _xls(data: bytes) -> Sheets:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
@@ -139,7 +89,4 @@ def _xls(data: bytes) -> Book:
             return xlrd.error_text_from_code[cell.value]
         return None if cell.value == "" else cell.value
 
-    sheets: dict[str, Rows] = {}
-    for sheet in book.sheets():
-        sheets[sheet.name] = ([value(cell) for cell in row] for row in sheet.get_rows())
-    return sheets, "Excel 1904" if book.datemode == 1 else "Excel", set()
+    return {sheet.name: (list(map(value, row)) for row in sheet) for sheet in book.sheets()}

@@ -1,11 +1,26 @@
-"""What the caller wants from a file, and which of its sheets or datasets that is."""
+"""What every format's reader shares: the caller's request, and the limit on what is unpacked."""
 
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+import bz2
+import gzip
+import io
+import lzma
+from collections.abc import Callable, Collection, Mapping
+from typing import IO, Any, NamedTuple
 
 from vecross.base.errors import InputError
+from vecross.base.questions import Answer, Question, QuestionError
 from vecross.read.log import Log
-from vecross.read.table import key, listing, quote
+from vecross.read.table import check_size, key, listing, quote
+
+COMPRESSED: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+
+
+def contents(stream: IO[bytes]) -> bytes:
+    """All of a stream. It is read in blocks, since a small file can unpack to any size."""
+    buffer = io.BytesIO()
+    while buffer.write(stream.read(1 << 20)):
+        check_size(size=buffer.tell())
+    return buffer.getvalue()
 
 
 class Request(NamedTuple):
@@ -22,25 +37,23 @@ class Request(NamedTuple):
         titles = list(known)
         self.log.sheets = dict.fromkeys(titles, False)
         if self.sheet is not None:
-            return self._named(titles, what)
+            by_name = {key(title): title for title in titles} | {title: title for title in titles}
+            spellings = {str(place): title for place, title in enumerate(titles, 1)} | by_name
+            if title := spellings.get(str(self.sheet)) or spellings.get(key(self.sheet)):
+                self.log.note(what, quote(title))
+                return title
+            raise InputError(f"There is no {what} {quote(self.sheet)}, only {listing(titles)}.")
         wanted = [title for title in titles if key(title) == self.prefer]
         wanted = wanted or [title for title in titles if key(title) != self.avoid] or titles
         best = max(wanted, key=lambda title: (known[title], bool(columns[title])))
         rivals = [title for title in wanted if known[title] >= min(4, known[best]) > 0]
         if len(rivals) > 1:
-            how = f"Call it {self.prefer.upper()}" if self.prefer else "Set sheet (--sheet)"
-            raise InputError(f"Several {what}s could hold the data: {listing(rivals)}. {how}.")
+            cause = f"Several {what}s could hold the data: {listing(rivals)}."
+            if self.prefer:
+                raise InputError(f"{cause} Call it {self.prefer.upper()}.")
+            answers = tuple(Answer(f"it is {quote(title)}", {"sheet": title}) for title in rivals)
+            raise QuestionError([Question("sheet", cause, answers)])
         if len(titles) > 1:
-            self.log.note(what, f"{quote(best)}, of {listing(titles)}", guessed=len(wanted) > 1)
+            self.log.note(what, f"{quote(best)}, of {listing(titles)}")
         self.log.sheets[best] = True
         return best
-
-    def _named(self, titles: list[str], what: str) -> str:
-        for spellings in (titles, map(key, titles), map(str, range(1, len(titles) + 1))):
-            for title, spelling in zip(titles, spellings, strict=True):
-                if spelling in (self.sheet, key(self.sheet)):
-                    self.log.note(what, quote(title))
-                    return title
-        raise InputError(
-            f"There is no {what} {quote(self.sheet)}. The {what}s are {listing(titles)}."
-        )

@@ -1,129 +1,72 @@
-"""Delimited text, in any usual encoding and with any usual separator."""
+"""Delimited text. Every cell stays text, until we know what its column is for."""
 
-import codecs
 import csv
 import io
+import math
 import re
 from collections.abc import Collection, Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
-import numpy as np
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from vecross.base.errors import InputError, counted
-from vecross.read.cells import TEXT, pyarrow
-from vecross.read.formats.header import (
-    HEADER_WITHIN,
-    drop_footer,
-    drop_units,
-    filled,
-    find_header,
-    with_headings,
-)
+from vecross.read.cells import TEXT
+from vecross.read.formats.grid import BLANK, HEADER_WITHIN, below_header, filled, find_header
 from vecross.read.formats.request import Request
-from vecross.read.log import Log
 from vecross.read.table import Table, check_size, make_table
 
-MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
-GUESSED = (
-    "The file's text is not UTF-8, so it is read as Windows-1252. Numbers and dates are not "
-    "affected; if labels look wrong, set encoding (--encoding)."
-)
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
-BATCH = 250  # rows held as Python strings at a time; more keep the garbage collector busy
+LONGEST_TITLE = 100_000  # characters
 
 
-def to_utf8(data: bytes, encoding: str | None, log: Log) -> bytes:
-    """The text as UTF-8. A byte-order mark outranks the user's word, which outranks a guess."""
-    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), encoding)
-    if encoding is None and data[:400].count(0) > len(data[:400]) / 3:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    plain = encoding is None and data.isascii()  # which needs no copy
-    try:
-        text = (data[:2000] if plain else data).decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"encoding: {encoding!r} is not the name of a text encoding.") from None
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(f"The file is not {encoding} text: {error}.") from None
-        text = data.decode("utf-8", "surrogateescape").translate(WINDOWS)
-        log.doubt("encoding", GUESSED)
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 10:
-        raise InputError("The file is not text, nor in any other format that vecross reads.")
-    if encoding:
-        log.note("encoding", encoding)
-    return data if plain else text.encode(errors="replace")
-
-
-def _as_text(cells: tuple[str, ...]) -> pd.Series:
-    packed = pyarrow.array(cells, pyarrow.large_string()) if pyarrow else list(cells)
-    return pd.Series(pd.array(packed, dtype=TEXT), dtype=TEXT)
-
-
-def read_text(data: bytes, request: Request) -> Table:
-    """Every cell as text, so that nothing is converted before we know what its column is for."""
-    log = request.log
-    data = to_utf8(data, request.encoding, log)
+def read(data: bytes, ending: str, request: Request) -> Table:
     # Titles and notes are not rows, so this count is a lenient one and the exact one comes last.
-    about = max(data.count(b"\n"), data.count(b"\r")) - HEADER_WITHIN
-    check_size(rows=about)
-    separator, at = _find_separator(data, request.names)
-    lines = _lines(data)
-    titles = [line[:100_000] for line in islice(lines, at)]  # They need not be valid CSV.
-    rows = _rows(lines, separator, at + 1)
-    header = with_headings(next(rows, (0, []))[1], next(_split(titles[-1:], separator), []))
-    if not header:
-        raise InputError("The file is empty.")
-    check_size(rows=about, columns=len(header))
-    log.note("separator", f"{SEPARATORS[separator]}, with the column names in row {at + 1}")
-
-    numbers, batch = [], list(islice(rows, BATCH))
-    drop_units(batch, log)
-    if _has_row_names(header, [row for _, row in batch]):
+    check_size(rows=data.count(b"\n") - HEADER_WITHIN)
+    encoding, log = request.encoding, request.log
+    if encoding is None:
+        found = from_bytes(data, cp_isolation=ENCODINGS, threshold=math.inf).best()
+        encoding = found.encoding if found else "utf_8"
+    log.note("encoding", encoding.replace("_", "-"))
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+    try:
+        head = [line.lstrip("\ufeff") for line in islice(lines, HEADER_WITHIN)]
+        if len(re.findall(r"[\x01-\x08\x0e-\x19]", "".join(head)[:2000])) > 10:
+            raise InputError("The file is not text, and its name has no other format's ending.")
+        separator, at = _find_separator(head, request.names)
+        log.note("separator", f"{SEPARATORS[separator]}, with the column names in row {at + 1}")
+        body = _rows(chain(head[at:], lines), separator, at + 1)
+        header, grid = below_header(chain(_each_alone(head[:at], separator), body), at, TEXT, log)
+    except UnicodeError as error:
+        raise InputError(f"The file is not {encoding} text: {error}.") from None
+    # R's write.table starts each row with a name of its own, and the header with none.
+    last = grid.iloc[:, -1]
+    one_more = grid.shape[1] == len(header) + 1 and len(grid) > 1 and last.notna().all()
+    if one_more and any(filled(last)) and grid[0].is_unique:
         header.insert(0, "row name")
-        log.note("first column", "R's row names, since it has no heading", guessed=True)
-    chunks: list[list[pd.Series]] = [[] for _ in header]
-    while batch:
-        following = list(islice(rows, BATCH))
-        if len(following) < BATCH:
-            batch, following = batch + following, []
-            drop_footer(batch, log)
-        cells = [row if len(row) == len(header) else _fit(n, row, header) for n, row in batch]
-        for chunk, column in zip(chunks, zip(*cells, strict=True), strict=False):
-            chunk.append(_as_text(column))
-        numbers.append(np.array([n for n, _ in batch], dtype=np.int64))
-        batch = following
-    columns = (pd.concat(chunk or [_as_text(())], ignore_index=True) for chunk in chunks)
-    frame = pd.DataFrame(dict(enumerate(columns)))
-    check_size(rows=len(frame), columns=len(header))
+        log.note("first column", "R's row names, since it has no heading")
+    _refuse_slipped_cells(header, grid)
     # Semicolons are what spreadsheets use where the decimal mark is a comma.
-    decimal = None if separator == ";" else "."
-    return make_table(frame, header, np.concatenate(numbers or [np.empty(0, int)]), decimal)
+    return make_table(grid.iloc[:, : len(header)], header, None if separator == ";" else ".")
 
 
-def _lines(data: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
-
-
-def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def _split(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _find_separator(data: bytes, names: Collection[str]) -> tuple[str, int]:
+def _each_alone(lines: list[str], separator: str) -> list[list[str]]:
+    """The cells of lines that may be titles, and so need not be valid CSV."""
+    return [next(_split([line[:LONGEST_TITLE]], separator), []) for line in lines]
+
+
+def _find_separator(head: list[str], names: Collection[str]) -> tuple[str, int]:
     """The separator that reveals the most column names, and the line on which it does."""
-    head = [line[:100_000] for line in islice(_lines(data[:2_000_000]), HEADER_WITHIN)]
     best, best_score = (",", 0), (-1, -1)
     for separator in SEPARATORS:
-        rows = [next(_split([line], separator), []) for line in head]
+        rows = _each_alone(head, separator)
         at, known = find_header(rows, names)
         width = len(rows[at]) if rows and separator != " " else 0
         if (known, width) > best_score:  # The wider header wins among equally known ones.
@@ -131,36 +74,24 @@ def _find_separator(data: bytes, names: Collection[str]) -> tuple[str, int]:
     return best
 
 
-def _rows(lines: Iterable[str], separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    """Rows that hold anything, with their numbers."""
-    reader, number, lines_read = _split(lines, separator), first - 1, 0
+def _rows(lines: Iterable[str], separator: str, first: int) -> Iterator[list[str]]:
+    number = first
     try:
-        for number, row in enumerate(reader, first):
-            lines_read += 1
-            if reader.line_num > lines_read:  # type: ignore[attr-defined]
-                lines_read = reader.line_num  # type: ignore[attr-defined]
-                # A cell may run over lines, but not over what look like other people's rows.
-                broken = [cell for cell in row if "\n" in cell or "\r" in cell]
-                if any(cell.count(separator) >= max(4, len(row) - 1) for cell in broken):
-                    raise InputError(f"Row {number}: a quotation mark is opened and not closed.")
-            if row and (row[0].isalnum() or filled(row)):
-                yield number, row
+        for row in _split(lines, separator, strict=True):
+            yield row
+            number += 1
     except csv.Error as error:
-        raise InputError(f"Row {number + 1} cannot be read ({error}): is a quote open?") from None
+        raise InputError(f"Row {number}: a quotation mark is out of place ({error}).") from None
 
 
-def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
-    """R's `write.table` starts each row with a name of its own, and the header with none."""
-    if len(rows) < 2 or any(len(row) != len(header) + 1 for row in rows):
-        return False
-    return len({row[0] for row in rows}) == len(rows) and bool(filled(row[-1] for row in rows))
-
-
-def _fit(number: int, row: list[str], header: list[str]) -> list[str]:
-    """A row of another length than the header, if nothing can have slipped into a wrong column."""
-    if filled(row[len(header) :]) or filled(header[len(row) :]):
+def _refuse_slipped_cells(header: list[str], grid: pd.DataFrame) -> None:
+    """A row may be longer or shorter than the header only by empty cells."""
+    bad = grid[max(place for place, name in enumerate(header) if name.strip(BLANK))].isna()
+    for place in grid.columns[len(header) :]:
+        bad |= grid[place].fillna("").str.strip(BLANK) != ""
+    for row in grid.index[bad][:1]:
         raise InputError(
-            f"Row {number} has {counted(len(row), 'cell')}, but the header has {len(header)}. Look "
-            "for a missing or extra separator, text that needs quotes, or a file cut short."
+            f"Row {row} has {counted(grid.loc[row].count(), 'cell')}, but the header has "
+            f"{len(header)}. Look for a missing or extra separator, text that needs quotes, or a "
+            "file cut short."
         )
-    return (row + [""] * len(header))[: len(header)]
