@@ -41,7 +41,7 @@ def _clock(records: Records, log: Log) -> None:
     later = follow.dose[(follow.dose > follow.entry) & (follow.dose < follow.stop)]
     if records.times.origin or np.ptp(follow.entry) or not later.size:
         return
-    if np.ptp(np.quantile(later, [0.05, 0.95])) <= 0.1 * (follow.stop - follow.entry).max():
+    if np.ptp(np.quantile(later, [0.05, 0.95])) <= (follow.stop - follow.entry).max() / 20:
         return
     cause = (
         f"Everyone enters at {follow.entry[0]:g}, and the later doses are spread out. If the times "
