@@ -2,11 +2,12 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
+SITE ?= _build/html
 # A file's tests, or a notebook's cells, stay together in one process.
 SHARED := --numprocesses auto --maxprocesses 4 --dist loadfile
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(SHARED)
 
-.PHONY: book preview test slow lowest newest lint notebooks seeds lab setup
+.PHONY: book preview test slow lowest newest lint notebooks seeds pyodide lab setup
 
 book: setup  ## Execute every notebook and build _build/html
 	$(BIN)/vecross book $(ARGS)
@@ -14,16 +15,16 @@ book: setup  ## Execute every notebook and build _build/html
 preview: setup  ## Build _build/html from the stored outputs
 	$(BIN)/vecross book --no-execute
 
-test: lint  ## Lint, types, tests, and every stored notebook output against a fresh run
+test: lint  ## Lint, types, tests, and the notebooks' stored text and tables against a fresh run
 	$(PYTEST) tests --nbval --nbval-current-env notebooks
 
 slow: setup  ## The long reruns: R, one whole scenario, and the other chapters with contrary values
-	$(PYTEST) tests -m slow --dist load
+	$(PYTEST) tests -m "slow and not pyodide" --dist load
 
 lowest: $(UV)  ## The tests, with the oldest versions that pyproject.toml allows
 	$(UV) venv --quiet --clear --python .tools/bin/python .tools/lowest
 	$(UV) pip install --quiet --python .tools/lowest --resolution lowest-direct --group dev -e ".[browser,dask,pdf]"
-	OPENBLAS_NUM_THREADS=1 .tools/lowest/bin/pytest $(SHARED) -m "not seeds"
+	OPENBLAS_NUM_THREADS=1 .tools/lowest/bin/pytest $(SHARED) -m "not seeds and not pyodide"
 
 newest: $(UV)  ## The library's tests, with what a plain `pip install` gets today
 	$(UV) venv --quiet --clear --python .tools/bin/python .tools/newest
@@ -37,12 +38,16 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 notebooks: setup  ## Execute the notebooks in place: all, or ONLY="two_periods log_linear"
 	$(BIN)/python -m vecross.publish.execute $(ONLY)
 
 seeds: setup  ## Run the simulated chapters under five other seeds: all, or ONLY="ladder weights"
 	VECROSS_CHAPTERS="$(ONLY)" $(PYTEST) tests/book/test_seeds.py -m seeds --dist load
+
+pyodide: setup  ## Run every chapter, and the form, in a SITE built with --browser --pyodide DIR
+	VECROSS_SITE="$(SITE)" $(PYTEST) tests/book -m pyodide --dist load
 
 lab: setup  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab $(ARGS)

@@ -24,9 +24,9 @@ dependencies:
       - markdown-it-py>=3
       - nbformat>=5.10
       - nbclient>=0.10
-      - packaging>=24
       - papermill>=2.6
       - pyyaml>=6
+      - wheel>=0.43
       - jupyter-book>=1.0.4,<2
       - jupyter>=1.0
       - lifelines>=0.30.3

@@ -16,8 +16,7 @@ from vecross.cox.engine import CoxModel
 from vecross.cox.table import compiled
 from vecross.paper.reproduction import paper_study
 from vecross.paper.scenarios import SCENARIOS
-from vecross.simulate.cohort import cohort_key, enrol
-from vecross.simulate.trials import follow
+from vecross.simulate.trials import cohort_key, enrol, follow
 
 REPLICATES = 100
 GROUPS = {
@@ -55,7 +54,8 @@ def stages(study):
 
 for size, (shown, studies) in GROUPS.items():
     names = [name for name, scenario in SCENARIOS.items() if scenario.study in studies]
-    study, trials = paper_study(names, REPLICATES, None), REPLICATES * len(names)
+    designs = {name: SCENARIOS[name].to_design() for name in names}
+    study, trials = paper_study(designs, REPLICATES, None), REPLICATES * len(names)
     compiled.use()  # as in the whole study
     study.batch(range(1))
     start = time.perf_counter()

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from untidy import Curve, Plan
+from vecross.cli.at_file import expand
 
 import vecross
 from vecross.base.options import CurveOptions, FitOptions, ResultOptions, StrainOptions
 from vecross.cli import build_parser, fit
-from vecross.cli.at_file import expand
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal, writing
 from vecross.report.analysing import analyse

@@ -29,6 +29,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from vecross.base import __version__ as __version__
+
 if TYPE_CHECKING:
     from vecross.base.errors import FitError, InputError, VecrossWarning
     from vecross.base.questions import QuestionError
@@ -43,12 +45,10 @@ if TYPE_CHECKING:
     from vecross.read.loading import read_trial
     from vecross.report.writing import write_report
     from vecross.simulate.design import Design, Efficacy
+    from vecross.simulate.events import first_events
     from vecross.simulate.expected import expected_fit
-    from vecross.simulate.thinning import first_events
     from vecross.simulate.trials import simulate_trial
     from vecross.trial.trial import Trial
-
-__version__ = "0.4.0"
 
 # Each is imported when it is first used, so that `vecross --help` need not load pandas and SciPy.
 _HOMES = {
@@ -65,7 +65,7 @@ _HOMES = {
     "planning.solving": "DesignSolution solve_design",
     "report.writing": "write_report",
     "simulate.design": "Design Efficacy",
-    "simulate.thinning": "first_events",
+    "simulate.events": "first_events",
     "simulate.trials": "simulate_trial",
     "read.loading": "read_trial",
     "trial.trial": "Trial",

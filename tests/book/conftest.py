@@ -6,6 +6,7 @@ import threading
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from filelock import FileLock
@@ -27,6 +28,15 @@ def built_book(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def published():
+    """The site that `make pyodide` tests: one that is ready to publish, and is left as it is."""
+    folder = Path(os.environ.get("VECROSS_SITE", "_build/html")).resolve()
+    if not (folder / "lite/static/pyodide").is_dir():
+        pytest.fail(f"{folder} is not from `vecross book --browser --pyodide DIR`")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def served():
     """The first line of every request that has reached a server."""
     return []
@@ -39,6 +49,10 @@ def serve(served):
     class Handler(SimpleHTTPRequestHandler):
         def log_message(self, *args):
             served.append(self.requestline)
+
+        def end_headers(self):
+            self.send_header("Cache-Control", "max-age=600")  # as GitHub Pages does
+            super().end_headers()
 
     @contextmanager
     def serving(folder):
@@ -69,5 +83,7 @@ def chromium():
 # Playwright holds the thread's event loop while it runs, so it must not outlive a module.
 @pytest.fixture(scope="module")
 def browser(chromium):
+    """It can reach no other host."""
+    local = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium, args=local)

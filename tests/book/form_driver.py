@@ -8,12 +8,13 @@ import threading
 from contextlib import contextmanager
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from unittest import mock
 
 from playwright.sync_api import expect
 
 from vecross.base.resources import ROOT
 from vecross.cli import main
-from vecross.publish.form import respond
+from vecross.cli.form import respond
 from vecross.publish.form_page import write_form
 
 # It stands in for Pyodide by passing each request to the tests' own Python, so that the page, its
@@ -43,6 +44,11 @@ MEANINGS = """() => [...document.querySelectorAll(".codes .field")].map((field) 
     [field.children[0].textContent.match(/“(.*)” means/)[1], field.children[1].value])"""
 
 
+def without_figures():
+    """Rendering is most of a report's time, and `substance` leaves the images out."""
+    return mock.patch("vecross.show.markup.png", return_value=("", 600))
+
+
 class Handler(SimpleHTTPRequestHandler):
     def log_message(self, *args):
         pass
@@ -59,7 +65,8 @@ class Handler(SimpleHTTPRequestHandler):
         with self.server.python, tempfile.TemporaryDirectory() as folder:
             path = Path(folder, Path(request["path"]).name)
             path.write_bytes(content)
-            reply = respond(json.dumps(request | {"path": str(path)}))
+            with without_figures():
+                reply = respond(json.dumps(request | {"path": str(path)}))
         self.send_response(200)
         self.end_headers()
         self.wfile.write(reply.encode())
@@ -96,7 +103,8 @@ def commands_report(name, content, flags):
         file, out = Path(folder, name), Path(folder, "report.html")
         file.write_bytes(content)
         try:
-            failed = main(["report", str(file), "--out", str(out), *flags])
+            with without_figures():
+                failed = main(["report", str(file), "--out", str(out), *flags])
         except SystemExit:  # That is how the parser refuses a flag.
             return None
         return None if failed else substance(out.read_text(encoding="utf-8"))

@@ -1,8 +1,5 @@
 """`answer` and `check` accept any fair rounding, and nothing that is plainly wrong."""
 
-import base64
-import hashlib
-import json
 import re
 
 import numpy as np
@@ -15,22 +12,17 @@ from vecross.book import answer, check
 
 @pytest.fixture
 def accepts(monkeypatch, capsys):
-    def judge(mine, truth, places, released=False):
-        if released:  # as in the course folders that have been handed out
-            digest = hashlib.sha256(f"Q{round(truth * 10**places)}".encode()).hexdigest()[:12]
-            key = base64.b85encode(json.dumps(["Q", digest, places, "Hint."]).encode()).decode()
-        else:
-            shown = {}
-            monkeypatch.setattr("IPython.display.display", lambda _, **given: shown.update(given))
-            answer(truth, "Q", "Hint.", places)
-            key = re.search(r'check\(mine, "(.*)"\)', shown["metadata"]["check"])[1]
+    def judge(mine, truth, places):
+        shown = {}
+        monkeypatch.setattr("IPython.display.display", lambda _, **given: shown.update(given))
+        answer(truth, "Q", "Hint.", places)
+        key = re.search(r'check\(mine, "(.*)"\)', shown["metadata"]["check"])[1]
         check(mine, key)
         return capsys.readouterr().out.startswith("Right")
 
     return judge
 
 
-@pytest.mark.parametrize("released", [False, True])
 @pytest.mark.parametrize(
     ("truth", "places", "right", "wrong"),
     [
@@ -43,22 +35,21 @@ def accepts(monkeypatch, capsys):
         (1234, 0, [1200, 1230, 1235], [1300, 1250, 1e300]),
     ],
 )
-def test_known_answers(accepts, released, truth, places, right, wrong):
-    assert [mine for mine in right + wrong if accepts(mine, truth, places, released)] == right
+def test_known_answers(accepts, truth, places, right, wrong):
+    assert [mine for mine in right + wrong if accepts(mine, truth, places)] == right
 
 
-@pytest.mark.parametrize("released", [False, True])
-def test_any_answer_may_be_rounded_to_two_digits_but_not_be_a_tenth_out(accepts, released):
+def test_any_answer_may_be_rounded_to_two_digits_but_not_be_a_tenth_out(accepts):
     rng = np.random.default_rng(1)
     for truth in rng.choice([-1, 1], 200) * 10 ** rng.uniform(-3, 4, 200):
         places = int(rng.integers(1, 3) - np.floor(np.log10(abs(truth))))
         for mine in (truth, float(f"{truth:.2g}"), float(f"{truth:.3g}"), round(truth, places)):
-            assert accepts(mine, truth, places, released), (mine, truth)
+            assert accepts(mine, truth, places), (mine, truth)
         for mine in (0.89 * truth, 1.11 * truth, -truth, 0):
-            assert not accepts(mine, truth, places, released), (mine, truth)
+            assert not accepts(mine, truth, places), (mine, truth)
 
 
 def test_one_row_of_a_table_is_an_answer(accepts):
-    assert accepts(pd.Series([0.55]), 0.55, 2, False)
+    assert accepts(pd.Series([0.55]), 0.55, 2)
     with pytest.raises(InputError, match="one finite number"):
-        accepts(pd.Series([0.55, 0.6]), 0.55, 2, False)
+        accepts(pd.Series([0.55, 0.6]), 0.55, 2)

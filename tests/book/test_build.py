@@ -3,15 +3,19 @@
 import json
 import shutil
 import sys
+from importlib.metadata import requires
 
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from vecross import InputError
 from vecross.base.resources import ROOT
 from vecross.cli import main
 from vecross.publish import build as builder
+from vecross.publish import lite
 
 
 def small_book(root, code, prose=""):
@@ -25,18 +29,24 @@ def small_book(root, code, prose=""):
     return root
 
 
-def test_notebooks_run_in_this_interpreter_and_sources_are_untouched(tmp_path, monkeypatch):
+def test_a_chapter_runs_in_this_interpreter_and_has_a_button_to_its_notebook(tmp_path, monkeypatch):
     other = tmp_path / "jupyter/kernels/python3"
     other.mkdir(parents=True)
     spec = {"argv": ["absent-python"], "display_name": "Another", "language": "python"}
     (other / "kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
     root = small_book(tmp_path / "root", "import sys; print(sys.prefix, 6 * 7)")
+    shutil.copytree(ROOT / "book/workshop", root / "book/workshop")
     before = {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
 
-    assert builder.build(tmp_path / "out", root=root).is_file()
+    assert builder.build(tmp_path / "out", root=root, browser=True).is_file()
 
-    assert f"{sys.prefix} 42" in (tmp_path / "out/book/only.html").read_text(encoding="utf-8")
+    page = (tmp_path / "out/book/only.html").read_text(encoding="utf-8")
+    assert f"{sys.prefix} 42" in page and '"../lite/lab/index.html?path=only.ipynb"' in page
+    assert (tmp_path / "out/lite/lab/index.html").is_file()
+    notebook = nbformat.read(tmp_path / "out/lite/files/only.ipynb", 4)
+    assert notebook.metadata.kernelspec.name == "python" and "vecross" in notebook.cells[1].source
+    assert "vecross" in json.loads((tmp_path / "out/lite/pypi/all.json").read_bytes())
     assert {path: path.read_bytes() for path in root.rglob("*") if path.is_file()} == before
 
 
@@ -62,11 +72,13 @@ def test_a_rebuild_replaces_only_its_own_files(tmp_path, monkeypatch):
 
         monkeypatch.setattr(builder, "_render", render)
         monkeypatch.setattr(builder, "_add_downloads", lambda *_: None)
+        monkeypatch.setattr(builder, "copy_sources", lambda *_: None)
         builder.build(tmp_path, execute=False)
         return {path.name: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.html")}
 
     (tmp_path / "mine.html").write_text("mine")
-    build("index.html", "old.html")
+    (tmp_path / "old.html").write_text("from a build of an earlier release")
+    (tmp_path / ".vecross-book.json").write_text('{"version": 1, "files": ["old.html"]}')
     assert build("index.html") == {"index.html": "index.html", "mine.html": "mine"}
     with pytest.raises(InputError, match="mine.html"):
         build("index.html", "mine.html")
@@ -82,29 +94,32 @@ def test_another_site_is_refused_at_once(tmp_path, capsys):
     assert "is a file" in capsys.readouterr().err
 
 
-def test_only_a_book_for_the_browser_has_buttons_and_each_leads_to_its_notebook(
-    tmp_path, built_book
-):
-    root = small_book(tmp_path / "root", "6 * 7")
-    shutil.copytree(ROOT / "book/workshop", root / "book/workshop")
-    builder.build(tmp_path / "out", root=root, execute=False, browser=True)
-    assert '"../lite/lab/index.html?path=only.ipynb"' in (
-        tmp_path / "out/book/only.html"
-    ).read_text(encoding="utf-8")
-    assert (tmp_path / "out/lite/lab/index.html").is_file()
-    notebook = nbformat.read(tmp_path / "out/lite/files/only.ipynb", 4)
-    assert notebook.metadata.kernelspec.name == "python" and "vecross" in notebook.cells[1].source
-    assert "vecross" in json.loads(
-        (tmp_path / "out/lite/pypi/all.json").read_text(encoding="utf-8")
-    )
+def test_a_book_that_is_not_for_the_browser_has_no_buttons(built_book):
     assert "lite/" not in (built_book / "notebooks/ladder.html").read_text(encoding="utf-8")
+
+
+def test_the_site_has_all_that_lifelines_needs():
+    for name in ("lifelines", "autograd", "autograd-gamma", "formulaic", "interface-meta"):
+        for needed in map(Requirement, requires(name) or ()):
+            if needed.marker is None or needed.marker.evaluate({"extra": ""}):
+                assert canonicalize_name(needed.name) in lite.PACKAGES
+
+
+def test_a_pyodide_that_has_a_package_of_the_sites_is_refused(tmp_path):
+    from jupyterlite_pyodide_kernel.constants import PYODIDE_PYTHON_VERSION
+
+    packages = {name: {"file_name": name, "depends": []} for name in lite.PACKAGES}
+    lock = {"info": {"python": f"{PYODIDE_PYTHON_VERSION}.0"}, "packages": packages}
+    (tmp_path / "pyodide-lock.json").write_text(json.dumps(lock))
+    with pytest.raises(InputError, match="other packages"):
+        lite.check(browser=True, pyodide=tmp_path)
 
 
 def test_a_folder_that_is_no_pyodide_is_refused_at_once(tmp_path, capsys):
     assert main(["book", "--pyodide", str(tmp_path)]) == 2
     assert "needs --browser" in capsys.readouterr().err
     assert main(["book", "--browser", "--pyodide", str(tmp_path)]) == 2
-    assert "no readable pyodide-lock.json" in capsys.readouterr().err
+    assert "no whole pyodide-lock.json" in capsys.readouterr().err
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, capsys):

@@ -1,5 +1,3 @@
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +5,6 @@ from bs4 import BeautifulSoup
 from markdown_it import MarkdownIt
 
 from vecross.book import literal, table
-from vecross.book.display import _in_short_lines
 
 LABEL = r"<b>$5 & $6</b> *a* _b_ [c](d) \(e\) `f`"
 
@@ -53,11 +50,11 @@ def test_grouped_columns_share_a_heading(shown):
     columns = pd.MultiIndex.from_product([["Bias", "Coverage"], ["a", "b"]])
     soup = shown(pd.DataFrame([[1, 2, 3, 4]], columns=columns, index=pd.Index([7], name="s")))
     assert rows(soup) == [["s", "Bias", "Coverage"], ["", *"abab"], [*"71234"]]
-    assert [cell["colspan"] for cell in soup.tr.select("th")] == ["1", "2", "2"]
+    assert [cell.get("colspan") for cell in soup.tr.select("th")] == [None, "2", "2"]
+    assert [cell.text for cell in soup.select("tbody th[scope=row]")] == ["7"]
 
 
-def test_a_long_command_is_the_same_command_in_short_lines():
-    pieces = ["vecross report 'a b.csv'", *['--columns "entry=It\'s --the day"'] * 6, "--robust"]
-    words, shown = shlex.split(" ".join(pieces)), _in_short_lines(pieces)
-    assert max(map(len, shown.splitlines())) <= 78 < len(shown)
-    assert shlex.split(shown.replace("\\\n", "")) == words
+def test_a_table_may_have_no_rows_or_the_same_heading_twice_or_a_label_of_two_lines(shown):
+    assert rows(shown(pd.DataFrame(columns=["a", "b"]))) == [["a", "b"]]
+    frame = pd.DataFrame([["Day of\nentry", "</td>"]], columns=["x", "x"])
+    assert rows(shown(frame)) == [["x", "x"], ["Day of entry", "</td>"]]

@@ -2,16 +2,15 @@
 
 import matplotlib.pyplot as plt
 import nbformat
-import numpy as np
 import pandas as pd
 import papermill
 import pytest
 
 import vecross
 from vecross.base.resources import NOTEBOOKS
-from vecross.book import against_truth, bias_table, bias_words, experiments, repeat
+from vecross.book import against_truth, bias_table, experiments, repeat
+from vecross.publish.chapters import failed_claims
 from vecross.publish.execute import OwnKernel
-from vecross.publish.sources import failed_claims
 
 DESIGN = vecross.Design(
     n=3000, efficacy=vecross.Efficacy(0.8), hazard=0.3, crossover_time=1, lag=0.1
@@ -30,19 +29,6 @@ def test_options_reach_the_reader_and_the_fit():
     analyses = {"options": {"lag": 0.1, "model": "constant"}, "function": by_hand, "none": {}}
     scores = repeat(DESIGN, analyses, [0], 3, seed=1)["ve"]
     assert scores["options", 0] == scores["function", 0] != scores["none", 0]
-
-
-@pytest.mark.parametrize(
-    ("bias", "mcse", "words"),
-    [
-        (-6.3, 0.4, "understates efficacy by 6.3 points"),
-        (2.0, 0.4, "overstates efficacy by 2.0 points"),
-        (2.0, 0.7, "shows no bias beyond Monte Carlo error"),
-        (2.0, np.nan, "gives too few estimates to judge"),
-    ],
-)
-def test_the_words_follow_the_bias(bias, mcse, words):
-    assert bias_words(one_score(bias=bias, mcse=mcse), "Ours", 1) == words
 
 
 def test_a_shares_error_counts_only_the_fits_that_worked(monkeypatch):

@@ -10,8 +10,7 @@ from playwright.sync_api import expect
 from scipy import integrate, stats
 
 import vecross
-from vecross.base.resources import ROOT
-from vecross.publish import offline
+from vecross.publish import slides
 
 ARM_SIZE = 15_000
 
@@ -147,7 +146,7 @@ def test_power_is_that_of_simulated_trials(tab):
         crossover_duration=0,
     )
     trials = 150
-    p = [vecross.fit(vecross.simulate_trial(design, seed)).waning_test.p for seed in range(trials)]
+    p = vecross.paper.reproduce(design, replicates=trials, seed=1).trials["loglinear:p"]
     assert abs(np.mean(np.less(p, 0.05)) - power) < 3 * np.sqrt(power * (1 - power) / trials)
 
 
@@ -174,7 +173,7 @@ def test_the_numbers_are_in_view_with_the_sliders(browser, built_book, width, he
             if in_book:
                 tab.goto((built_book / "book/explorers.html").as_uri())
             else:
-                tab.set_content(offline.explorers(ROOT))
+                tab.set_content(slides.explorers())
             for name in ("timing", "counts"):
                 explorer = tab.locator(f"#{name}-explorer")
                 explorer.evaluate("form => form.scrollIntoView({behavior: 'instant'})")

@@ -4,11 +4,12 @@ import json
 
 import pandas as pd
 import pytest
+from form_driver import without_figures
 
 import vecross
 from vecross.base.resources import ROOT
-from vecross.publish.form import OPTION_SETS, respond
-from vecross.publish.form_page import write_form
+from vecross.cli.form import respond
+from vecross.publish.form_page import OPTION_SETS, write_form
 
 COLUMNS = {
     "entry": "Date randomised",
@@ -38,7 +39,8 @@ def ask(tmp_path):
         path = tmp_path / "trial.csv"
         (clinic_export() if frame is None else frame).to_csv(path, index=False)
         request = {"step": step, "path": str(path), "columns": COLUMNS, "codes": [*CODES.items()]}
-        return json.loads(respond(json.dumps(request | entries)))
+        with without_figures():
+            return json.loads(respond(json.dumps(request | entries)))
 
     return asking
 

@@ -1,10 +1,8 @@
 """The form in Chromium, used twice and out of order.
 
-Each test runs with the tests' own Python behind the page, and again on Pyodide if VECROSS_PYODIDE
-names its folder.
+Each test runs with the tests' own Python behind the page, and `make pyodide` runs it on Pyodide.
 """
 
-import os
 import random
 from pathlib import Path
 
@@ -14,25 +12,22 @@ from form_driver import Form, serving, substance, write_stand_in_site
 from playwright.sync_api import expect
 
 import vecross
-from vecross.base.resources import ROOT
-from vecross.publish import lite
 
-PYODIDE = os.environ.get("VECROSS_PYODIDE")
 TABLES = Path(__file__).parents[1] / "trial" / "tables"
-ON_PYODIDE = pytest.mark.skipif(not PYODIDE, reason="set VECROSS_PYODIDE to a Pyodide folder")
 READ, REPORT = "Show how it is read", "Make the report"
 
 
-@pytest.fixture(scope="module", params=["stand_in", pytest.param("pyodide", marks=ON_PYODIDE)])
+@pytest.fixture(
+    scope="module", params=["stand_in", pytest.param("pyodide", marks=pytest.mark.pyodide)]
+)
 def server(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("form")
     if request.param == "pyodide":
-        lite.build_site(tmp_path_factory.mktemp("no_notebooks"), folder / "lite", Path(PYODIDE))
-        folder /= "lite"
-        lite.add_form(ROOT, folder)
+        folder, patience = request.getfixturevalue("published") / "lite", 300_000
     else:
+        folder, patience = tmp_path_factory.mktemp("form"), 30_000
         write_stand_in_site(folder)
     with serving(folder) as server:
+        server.patience = patience
         yield server
 
 
@@ -43,7 +38,7 @@ def form(browser, server):
         page.on("pageerror", lambda event: errors.append(event))
         page.set_default_timeout(15_000)
         page.goto(f"http://127.0.0.1:{server.server_port}/report/")
-        yield Form(page, patience=300_000 if PYODIDE else 30_000)
+        yield Form(page, server.patience)
     server.lost = None
     assert errors == []
 

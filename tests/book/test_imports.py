@@ -15,7 +15,7 @@ SIMULATE = "v.simulate_trial(v.Design(n=50, efficacy=v.Efficacy(0.5), hazard=1),
     [
         ("import vecross.book", (*BEYOND_THE_PAPER, *TRIAL_CODE, "scipy", "matplotlib")),
         ("import vecross.paper", BEYOND_THE_PAPER),
-        (f"import vecross as v; {SIMULATE}", ("vecross.simulate.r_streams", "scipy", "numba")),
+        (f"import vecross as v; {SIMULATE}", ("scipy", "numba")),
     ],
     ids=["book", "paper", "simulate"],
 )

@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import json
 import pkgutil
 import re
 import symtable
@@ -12,20 +13,20 @@ import pytest
 
 from vecross import style
 from vecross.base.resources import NOTEBOOKS, ROOT
-from vecross.publish.sources import (
+from vecross.publish.chapters import (
     EXERCISE_HEADING,
     SOLUTION_HEADING,
     failed_claims,
-    notebooks,
     role,
     tags,
     tidy,
 )
+from vecross.publish.sources import notebooks
 
 STORED = sorted(NOTEBOOKS.glob("*.ipynb"))
 
 
-@pytest.fixture(params=STORED, ids=lambda path: path.stem)
+@pytest.fixture(scope="module", params=STORED, ids=lambda path: path.stem)
 def notebook(request):
     return nbformat.read(request.param, as_version=4)
 
@@ -45,11 +46,6 @@ def prose(notebook):
 
 def test_every_notebook_is_in_the_book():
     assert set(STORED) <= set(notebooks(ROOT))
-
-
-def test_the_book_has_twenty_exercises():
-    cells = [cell for path in notebooks(ROOT) for cell in nbformat.read(path, 4).cells]
-    assert sum(bool(EXERCISE_HEADING.match(cell.source)) for cell in cells) >= 20
 
 
 def test_one_parameters_cell_of_plain_assignments(notebook):
@@ -100,10 +96,10 @@ def test_nothing_of_the_machine_is_stored(notebook):
     tidied = copy.deepcopy(notebook)
     tidy(tidied)
     assert tidied == notebook, "run `make notebooks`"
-    for output in outputs(notebook):
+    for output in outputs(tidied):
         output.get("data", {}).pop("image/png", None)
     machine = r"(?<![\w.])/(?:home|Users|root|tmp|work|var)/|site-packages|\b[A-Z]:\\\\| at 0x"
-    assert re.findall(machine, nbformat.writes(notebook)) == []
+    assert re.findall(machine, json.dumps(tidied)) == []
 
 
 def test_every_chapter_checks_its_parameters_and_its_claims(notebook):

@@ -60,43 +60,52 @@ def link_exists(link, site, folder):
     return found and (not anchor or unquote(anchor) in anchors(path))
 
 
-def faults(browser, site, folder, page):
+@pytest.fixture(scope="module")
+def faults(browser, site, built_book):
+    """One tab goes from page to page, as a reader's does, so that the scripts are loaded once."""
     found = []
 
-    def block(route):
-        found.append(f"outside request: {route.request.url}")
-        route.abort()
+    def asked(request):
+        if not request.url.startswith(site):
+            found.append(f"outside request: {request.url}")
 
-    with browser.new_page() as tab:
-        tab.route(re.compile(f"^(?!{re.escape(site)})"), block)
-        tab.on("response", lambda r: r.status < 400 or found.append(f"missing file: {r.url}"))
-        tab.on("pageerror", lambda error: found.append(f"script error: {error}"))
+    def of(page):
+        found.clear()
         tab.goto(f"{site}{page}.html")
         tab.evaluate(UNFOLD)
-        for screen, (width, scheme) in SCREENS.items():
+        screens.reverse()  # The page was laid out for the last screen, so that one comes first.
+        for screen, (width, scheme) in screens:
             tab.set_viewport_size({"width": width, "height": 800})
             tab.emulate_media(color_scheme=scheme)
             tab.evaluate(SETTLED)
-            found += [f"{fault}: on a {screen}" for fault in tab.evaluate(FAULTS)]
+            found.extend(f"{fault}: on a {screen}" for fault in tab.evaluate(FAULTS))
         links = tab.evaluate(
             "[...document.links].filter(a => a.origin === location.origin).map(a => a.href)"
         )
-    return found + [f"broken link: {x}" for x in set(links) if not link_exists(x, site, folder)]
+        broken = [link for link in set(links) if not link_exists(link, site, built_book)]
+        return found + [f"broken link: {link}" for link in broken]
+
+    screens = list(SCREENS.items())
+    with browser.new_page() as tab:
+        tab.on("request", asked)
+        tab.on("response", lambda r: r.status < 400 or found.append(f"missing file: {r.url}"))
+        tab.on("pageerror", lambda error: found.append(f"script error: {error}"))
+        yield of
 
 
 @pytest.mark.parametrize("page", pages(ROOT))
-def test_page(browser, site, built_book, page):
-    assert faults(browser, site, built_book, page) == []
+def test_page(faults, page):
+    assert faults(page) == []
 
 
-def test_each_kind_of_fault_is_noticed(browser, site, built_book):
+def test_each_kind_of_fault_is_noticed(faults, built_book):
     (built_book / "faulty.html").write_text(
         r"""<article><p style="width: 900px">$\theta$</p><img src="absent.png">
         <a href="faulty.html#absent">x</a><script src="../beside-the-book.js"></script>
         <pre style="width: 20px">a long line</pre>
         <mjx-merror></mjx-merror><script>absent()</script></article>"""
     )
-    kinds = {fault.split(":")[0] for fault in faults(browser, site, built_book, "faulty")}
+    kinds = {fault.split(":")[0] for fault in faults("faulty")}
     assert kinds == {
         *("outside request", "missing file", "script error", "broken link", "broken image"),
         *("no alt text", "TeX error", "raw markup", "too wide", "sideways scroll", "long line"),

@@ -12,8 +12,8 @@ import vecross
 from vecross import InputError
 from vecross.base.resources import DATA, NOTEBOOKS
 from vecross.book import require
+from vecross.publish.chapters import failed_claims
 from vecross.publish.execute import OwnKernel
-from vecross.publish.sources import failed_claims
 
 FEW = {"replicates": 4}
 # The values, and part of a notice that they must bring. None if the story holds for any values.
@@ -118,19 +118,14 @@ def test_a_chapter_runs_and_flags_what_no_longer_holds(name, tmp_path):
         assert "The interval includes 1" in str([cell.get("outputs") for cell in notebook.cells])
 
 
-@pytest.mark.parametrize(
-    ("name", "values", "message"),
-    [
-        ("two_periods", {"vaccine_cases": [-1, 5]}, "vaccine_cases must be .* at least 0"),
-        ("case_study", {"wave": "Omicron"}, "wave must be one of Delta, Omicron BA.1"),
-    ],
-)
-def test_a_value_out_of_range_is_refused_by_name(name, values, message, tmp_path):
-    with pytest.raises(papermill.PapermillExecutionError, match=f"InputError.*{message}"):
-        run(name, values, tmp_path)
+def test_a_value_out_of_range_is_refused_by_name(tmp_path):
+    with pytest.raises(papermill.PapermillExecutionError, match="vaccine_cases must .* least 0"):
+        run("two_periods", {"vaccine_cases": [-1, 5]}, tmp_path)
 
 
-def test_require_counts_the_values():
+def test_require_counts_the_values_and_lists_the_choices():
+    with pytest.raises(InputError, match="wave must be one of Delta, Omicron, not 'Beta'"):
+        require("wave", "Beta", among=["Delta", "Omicron"])
     require("at", 0.5, 0, 1, size=0)
     with pytest.raises(InputError, match="ve must be 2 values"):
         require("ve", [0.5], 0, 1, size=2)

@@ -8,8 +8,8 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from vecross.base.resources import NOTEBOOKS
+from vecross.publish.chapters import failed_claims, tags
 from vecross.publish.execute import execute_file
-from vecross.publish.sources import failed_claims, tags
 
 
 def seed_cells(notebook):

@@ -15,9 +15,9 @@ import vecross
 from vecross.base.resources import ROOT
 from vecross.cli import main
 from vecross.publish import workshop
+from vecross.publish.chapters import cited_addresses, relink, role, tags
 from vecross.publish.execute import execute_file
-from vecross.publish.handouts import cited_addresses, relink
-from vecross.publish.sources import LINK, chapter_numbers, notebooks, role, tags
+from vecross.publish.sources import LINK, chapter_numbers, notebooks
 
 EDIT_THE_WORKING = """() => {
     const notebook = jupyterapp.shell.currentWidget.content;
@@ -47,7 +47,8 @@ def folder(tmp_path_factory):
 
 
 def cells(path):
-    return nbformat.read(path, as_version=4).cells
+    """Without the check against the format's schema, which nbformat makes when it writes."""
+    return nbformat.v4.reads(path.read_text(encoding="utf-8")).cells
 
 
 def prose(path):
@@ -228,12 +229,9 @@ def test_the_site_opens_on_links_to_everything(folder, browser, serve):
 
 
 @pytest.fixture
-def student(folder, browser, chromium, serve):
+def student(folder, browser, serve):
     """A tab at the site's opening page. It reaches no other host, so Python never starts."""
-    local = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    own = browser.browser_type.launch(executable_path=chromium, args=local)
-    with own, serve(folder / "lite") as address:
-        tab = own.new_page()
+    with serve(folder / "lite") as address, browser.new_page() as tab:
         tab.set_default_timeout(120_000)
         tab.goto(address)
         yield tab

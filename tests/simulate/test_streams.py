@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from vecross.paper.reproduction import streams
-from vecross.simulate.r_streams import Lecuyer, Mersenne
-from vecross.simulate.streams import NumpyStream
+from vecross.simulate.streams import Lecuyer, Mersenne, NumpyStream
 
 
 def test_mersenne():

@@ -1,4 +1,4 @@
-// Runs vecross.publish.form on Pyodide, whose file system is in this worker's memory.
+// Runs vecross.cli.form on Pyodide, whose file system is in this worker's memory.
 let python, respond;
 
 // Pyodide waits for ever if one of its own files fails to arrive, so every download is watched.
@@ -24,7 +24,7 @@ async function start({ pyodide, packages }) {
   await python.loadPackage(packages, { errorCallback: (message) => failures.push(message) });
   if (failures.length) throw new Error(failures.join("\n"));
   python.FS.mkdir("/trial");
-  respond = python.pyimport("vecross.publish.form").respond;
+  respond = python.pyimport("vecross.cli.form").respond;
   return {};
 }
 

@@ -7,14 +7,13 @@ that reads, simulates or fits a trial.
 from vecross.base.resources import DATA
 from vecross.book.claims import answer, check, claim, require
 from vecross.book.display import figure, literal, report, table, text
-from vecross.book.experiments import against_truth, bias_table, bias_words, repeat
+from vecross.book.experiments import against_truth, bias_table, repeat
 
 __all__ = [
     "DATA",
     "against_truth",
     "answer",
     "bias_table",
-    "bias_words",
     "check",
     "claim",
     "figure",

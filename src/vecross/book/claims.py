@@ -34,7 +34,7 @@ def claim(holds: Any, statement: str) -> None:
             "> **Not so with these parameters.** The text above was written for the defaults, "
             f"where {' '.join(statement.split())}. Go by the numbers instead."
         )
-        display._display({"text/markdown": notice}, {"failed_claim": True})
+        display.show({"text/markdown": notice}, {"failed_claim": True})
 
 
 def require(
@@ -137,7 +137,7 @@ def answer(value: float, question: str, hint: str, places: int = 2) -> None:
         f"from vecross.book import check\n\n# {question}, in the notebook as it was handed out\n"
         f'mine = None\ncheck(mine, "{key.decode()}")'
     )
-    display._display({"text/markdown": " "}, {"check": cell})
+    display.show({"text/markdown": " "}, {"check": cell})
 
 
 def check(value: float | None, key: str) -> None:
@@ -154,8 +154,7 @@ def check(value: float | None, key: str) -> None:
     key
         The sealed answer that `answer` wrote into the cell.
     """
-    question, digest, places, hint, *rest = json.loads(base64.b85decode(key))
-    sealed_places = rest[0] if rest else places  # The keys of earlier releases have four parts.
+    question, digest, places, hint, sealed_places = json.loads(base64.b85decode(key))
     if value is None:
         print("Put your answer in place of None, with at least two significant digits.")
         return

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -30,7 +30,7 @@ def text(markdown: str) -> None:
         Usually an f-string, so that the numbers in a sentence come from the code. Its common
         indentation is removed.
     """
-    _display({"text/markdown": inspect.cleandoc(markdown)})
+    show({"text/markdown": inspect.cleandoc(markdown)})
 
 
 def literal(value: object) -> str:
@@ -68,11 +68,8 @@ def figure(fig: Figure, *, caption: str, alt: str) -> None:
     data, width = markup.png(fig)
     plt.close(fig)
     alt = " ".join(alt.split())
-    _display(
-        {"image/png": data, "text/plain": alt},
-        {"image/png": {"width": width, "alt": alt}},
-    )
-    _display({"text/markdown": " ".join(caption.split())}, {"caption": True})
+    show({"image/png": data, "text/plain": alt}, {"image/png": {"width": width, "alt": alt}})
+    show({"text/markdown": " ".join(caption.split())}, {"caption": True})
 
 
 def table(
@@ -93,12 +90,8 @@ def table(
     """
     cells = markup.as_text(frame, formats)
     caption = " ".join(caption.split())
-    _display(
-        {
-            "text/html": markup.table(cells, caption),
-            "text/plain": f"{caption}\n{cells.to_string(index=False)}".lstrip("\n"),
-        }
-    )
+    plain = f"{caption}\n{cells.to_string(index=False)}".lstrip("\n")
+    show({"text/html": markup.table(cells, caption), "text/plain": plain})
 
 
 def report(found: Findings, *, versions: bool = True, brief: bool = False) -> None:
@@ -135,26 +128,14 @@ def report(found: Findings, *, versions: bool = True, brief: bool = False) -> No
                     lines = [f"> {line}" for line in (words(block.warning), "", *lines)]
                 text("\n".join(lines))
             elif isinstance(block, blocks.Command):
-                command = _in_short_lines(block.pieces)
+                command = " \\\n    ".join(" ".join(piece.splitlines()) for piece in block.pieces)
                 fence = "`" * (3 + command.count("`"))  # longer than any that the command holds
                 text(f"{fence}text\n{command}\n{fence}")
             else:
                 text(words(block))
 
 
-def _in_short_lines(pieces: Sequence[str]) -> str:
-    """A shell command, continued on a new line before any option that would make a line long."""
-    options = [" ".join(piece.splitlines()) for piece in pieces]
-    lines = options[:1]
-    for option in options[1:]:
-        if len(lines[-1]) + len(option) < 76:
-            lines[-1] += f" {option}"
-        else:
-            lines.append(f"    {option}")
-    return " \\\n".join(lines)
-
-
-def _display(data: dict[str, str], metadata: dict[str, Any] | None = None) -> None:
+def show(data: dict[str, str], metadata: dict[str, Any] | None = None) -> None:
     """Send one output to the notebook, with its content under each MIME type."""
     from IPython.display import display
 

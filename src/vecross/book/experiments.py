@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,28 +63,21 @@ def repeat(
         - `failed`: the number of fits that failed, which the other columns leave out.
     """
     # Imported here, so that a chapter that simulates nothing does not load the simulator.
-    from vecross.simulate.design import Design
     from vecross.simulate.trials import simulate_trial
 
     times = np.array(at, dtype=float)
     if truth is None:
-        assert isinstance(design, Design), "a function needs its truth"
+        assert not callable(design), "a function needs its truth"
         truth = design.efficacy
     records: dict[str, list[Floats]] = {name: [] for name in analyses}
     trial_seeds = np.random.default_rng(seed).choice(2**31, replicates, replace=False).tolist()
     with warnings.catch_warnings(action="ignore", category=VecrossWarning):
         for trial_seed in trial_seeds:
-            if isinstance(design, Design):
-                frame = simulate_trial(design, trial_seed)
-            else:
-                frame = design(trial_seed)
+            frame = design(trial_seed) if callable(design) else simulate_trial(design, trial_seed)
             readings: dict[str, Trial] = {}
             for name, analysis in analyses.items():
-                try:
-                    fit = _analyse(frame, analysis, readings)
-                except FitError:
-                    continue
-                records[name].append(_record(fit, times))
+                with suppress(FitError):
+                    records[name].append(_record(_analyse(frame, analysis, readings), times))
     scores = {
         name: _score(fits, truth(times), replicates).set_axis(times)
         for name, fits in records.items()
@@ -138,42 +132,10 @@ def _score(fits: list[Floats], truth: Floats, replicates: int) -> pd.DataFrame:
     )
 
 
-def bias_words(scores: pd.DataFrame, analysis: str, time: float) -> str:
-    """Say what bias a simulation found, so that a sentence follows the numbers.
-
-    Parameters
-    ----------
-    scores
-        The result of `repeat`.
-    analysis
-        The name of one analysis.
-    time
-        One of the times at which it was scored.
-
-    Returns
-    -------
-    words
-        A phrase such as "understates efficacy by 6.3 points". A bias within three Monte Carlo
-        standard errors of zero is given no direction.
-    """
-    bias, mcse = scores["bias"][analysis, time], scores["mcse"][analysis, time]
-    if np.isnan(mcse):
-        return "gives too few estimates to judge"
-    if abs(bias) <= 3 * mcse:
-        return "shows no bias beyond Monte Carlo error"
-    direction = "overstates" if bias > 0 else "understates"
-    return f"{direction} efficacy by {abs(bias):.1f} points"
-
-
 def bias_table(
-    scores: pd.DataFrame,
-    caption: str,
-    last: str = "waning",
-    unit: str = "year",
-    *,
-    replicates: int | None = None,
+    scores: pd.DataFrame, caption: str, last: str = "waning", *, replicates: int | None = None
 ) -> None:
-    """Show each analysis's bias at each time, and one further measure.
+    """Show each analysis's bias at each time in years, and one further measure.
 
     Parameters
     ----------
@@ -183,29 +145,22 @@ def bias_table(
         Plain text to put above the table.
     last
         The further measure: "waning", or "coverage" or "width" at the latest time.
-    unit
-        The unit of time, in the singular.
     replicates
         The number of trials. If it is given, a share of trials has its Monte Carlo error too.
     """
-
-    def duration(time: Any) -> str:
-        return f"{time:g} {unit}" if time == 1 else f"{time:g} {unit}s"
-
     columns: dict[tuple[str, str], pd.Series] = {}
     for time, rows in scores.groupby("time"):
-        rows = rows.droplevel("time")
+        rows, when = rows.droplevel("time"), f"{time:g} year{'' if time == 1 else 's'}"
         pairs = [f"{bias:+z.1f} ({mcse:.1f})" for bias, mcse in rows[["bias", "mcse"]].to_numpy()]
         cells = pd.Series(pairs, rows.index).where(rows["bias"].notna())
         cells = cells.str.replace("-", "−").str.replace("+0.0", "0.0", regex=False)
-        heading = f"At {duration(time)}" if time else "At first"
-        columns["Bias, in points", heading] = cells
+        columns["Bias, in points", f"At {when}" if time else "At first"] = cells
 
-    latest_time, latest = time, rows  # the groups come in order of time
+    latest = rows  # the groups come in order of time
     headings = {
         "waning": ("Trials that", "find waning"),
-        "coverage": ("Coverage", f"at {duration(latest_time)}"),
-        "width": ("Interval's width", f"at {duration(latest_time)}"),
+        "coverage": ("Coverage", f"at {when}"),
+        "width": ("Interval's width", f"at {when}"),
     }
     template = "{:.0f}" if last == "width" else "{:.0%}"
     columns[headings[last]] = latest[last].map(template.format, na_action="ignore")
@@ -252,14 +207,15 @@ def against_truth(
     from matplotlib.ticker import MaxNLocator
 
     fig, ax = plt.subplots(figsize=(6, 3.4))
-    fits = {**misled, **sound}
+    fits, time_labels = {**misled, **sound}, set()
     for (name, fit), dashes in zip(fits.items(), ("-", "-.", ":", "--"), strict=False):
         colour = style.MISLED if name in misled else style.MODELS[fit.model]
         fit.plot(ax, label=name, color=colour, linestyle=dashes)
+        time_labels.add(ax.get_xlabel())
     times = np.linspace(0, max(fit.longest for fit in fits.values()), 400)
     ax.plot(times, truth(times), "--", color=style.TRUTH, lw=1.5, label=label)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], truth(times).min() - 0.05))
-    if len({fit._origin for fit in fits.values()}) > 1:
+    if len(time_labels) > 1:
         # One fit has a lag and another has none, so neither's own label is true of both.
         unit = fit.unit or "in the data's unit"
         ax.set_xlabel(f"Time since vaccination ({unit})", parse_math=False)

@@ -9,6 +9,7 @@ from vecross.cli import fit
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="FILE.html", help="The page to write.")
+    add("--overwrite", action="store_true", help="Replace --out even if it is not a report.")
     add("--title", metavar="TEXT", help="The report's title.")
     add(
         "--export",
@@ -23,7 +24,9 @@ def run(args: argparse.Namespace) -> None:
     from vecross.base import decisions
     from vecross.report import sentences, terminal, writing
 
-    findings = writing.write(args.out, args.title, args.export, **fit.settings(args))
+    findings = writing.write(
+        args.out, args.title, args.export, args.overwrite, **fit.settings(args)
+    )
     lines = [sentences.build_up(findings), *decisions.brief(findings.reading, findings.warnings)]
     lines += [*(f"Warning: {note}" for note in findings.warnings), f"Wrote {args.out}"]
     if args.export:

@@ -1,10 +1,10 @@
 """Recompute the paper's simulation tables."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from vecross.base.options import PAPER_REPLICATES
-from vecross.cli import running
 
 
 class _List(argparse.Action):
@@ -16,39 +16,39 @@ class _List(argparse.Action):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    parser.add_argument("--list", action=_List, nargs=0, help="show the scenarios' IDs and stop")
-    parser.add_argument("--scenario", metavar="ID", help="only these scenarios", **several)
-    parser.add_argument("--table", type=int, metavar="N", help="only these tables", **several)
-    parser.add_argument(
-        "--replicates",
-        type=int,
-        default=PAPER_REPLICATES,
-        metavar="N",
-        help="trials for each scenario (default: %(default)s, as in the paper)",
-    )
-    parser.add_argument(
-        "--seed", type=int, help="draw fresh numbers from NumPy instead of replaying the paper's"
-    )
-    running.add_arguments(parser)
+    add("--list", action=_List, nargs=0, help="show the scenarios' IDs and stop")
+    add("--scenario", metavar="ID", help="only these scenarios", **several)
+    add("--table", type=int, metavar="N", help="only these tables", **several)
+    add("--seed", type=int, help="draw fresh numbers from NumPy instead of replaying the paper's")
+    add_study(parser, f"the paper's {PAPER_REPLICATES:,}")
+    parser.set_defaults(replicates=PAPER_REPLICATES)
+
+
+def add_study(parser: argparse.ArgumentParser, default: str) -> None:
+    """The flags that say how large a simulation study is, and where it runs and is saved."""
+    add = parser.add_argument
+    add("--replicates", type=int, metavar="N", help=f"trials of each design (default: {default})")
+    add("--out", type=Path, required=True, metavar="DIR", help="the study folder, new or begun")
+    add("--jobs", type=int, metavar="N", help="processes (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    parser.set_defaults(progress=True, stopped="interrupted. The same command resumes the study")
+
+
+def study_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {key: vars(args)[key] for key in ("replicates", "out", "jobs", "scheduler", "progress")}
 
 
 def run(args: argparse.Namespace) -> None:
-    from vecross.paper import ExampleTrials, reproduce, table3
-    from vecross.paper.paper_table import refuse_to_overwrite
-    from vecross.paper.reproduction import describe
+    from vecross.paper import examples, reproduction
 
     tables = [number for number in args.table if number != 3]
     if tables or args.scenario or not args.table:
-        with running.options(args) as options:
-            result = reproduce(
-                args.scenario, tables=tables, replicates=args.replicates, seed=args.seed, **options
-            )
-        print(describe(result, args.replicates, args.seed))
+        options = {"tables": tables, "seed": args.seed, **study_options(args)}
+        result = reproduction.reproduce(args.scenario, **options)
+        print(reproduction.describe(result, args.replicates, args.seed))
         print(f"Wrote {args.out / 'results.csv'}, and each table as table_N.csv and table_N.tex")
     if 3 in args.table or not (args.table or args.scenario):  # two single trials, not a study
-        table, path = table3(), args.out / "table3.csv"
-        refuse_to_overwrite(path, ",".join(table.columns))
-        ExampleTrials().table().save(args.out)
-        table.to_csv(path, index=False)
-        print(f"Table 3: {table['equal'].sum()} of {len(table)} numbers equal print. Wrote {path}")
+        equal, path = examples.save_table3(args.out)["equal"], args.out / "table3.csv"
+        print(f"Table 3: {equal.sum()} of {len(equal)} numbers equal print. Wrote {path}")

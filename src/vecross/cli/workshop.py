@@ -3,21 +3,14 @@
 import argparse
 from pathlib import Path
 
-from vecross.cli.book import add_browser, serving
+from vecross.cli.book import SERVE, add_browser
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="where to write the two folders")
-    parser.add_argument(
-        "--groups",
-        type=int,
-        default=0,
-        metavar="N",
-        help="add a mystery trial for each of N groups",
-    )
-    parser.add_argument(
-        "--seed", type=int, help="repeat earlier mystery trials and looks (default: new ones)"
-    )
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="where to write the two folders")
+    add("--groups", type=int, default=0, metavar="N", help="a mystery trial for each of N groups")
+    add("--seed", type=int, help="repeat earlier mystery trials and looks (default: new ones)")
     add_browser(parser)
 
 
@@ -28,4 +21,4 @@ def run(args: argparse.Namespace) -> None:
     print(f"Hand out {args.folder / 'students'}")
     print(f"Keep {args.folder / 'instructor'}, and start with its README.md")
     if args.browser:
-        print(f"Serve the students' notebooks with: {serving(args.folder / 'lite')}")
+        print(f"Serve the students' notebooks with: {SERVE.format(args.folder / 'lite')}")

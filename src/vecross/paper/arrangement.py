@@ -1,6 +1,7 @@
 """How the paper arranges the cells of its simulation tables, and their captions."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from vecross.base.errors import counted
 from vecross.paper.paper_table import PaperTable, printed_as
 from vecross.paper.printed import scenario_ids
+from vecross.paper.scenarios import design_names, years
 from vecross.simulate.design import Design, Efficacy
 
 _HEADINGS = {
@@ -53,31 +55,19 @@ _LAYOUTS = {
 }
 
 
+@cache
 def efficacy_in_words(efficacy: Efficacy) -> str:
-    first, later = (f"{round(100 * ve, 1):zg}%".replace("-", "−") for ve in efficacy([0, 1.5]))
-    if efficacy(0) == efficacy(1.5):
+    start, end = efficacy([0, 1.5])
+    first, later = (f"{round(100 * ve, 1):zg}%".replace("-", "−") for ve in (start, end))
+    if start == end:
         return f"VE constant at {first}"
-    return f"VE {'wanes' if efficacy(0) > efficacy(1.5) else 'rises'} from {first} to {later}"
+    return f"VE {'wanes' if start > end else 'rises'} from {first} to {later}"
 
 
 def hazard_in_words(designs: list[Design]) -> str:
     hazards = dict.fromkeys(", ".join(f"{rate:.3g}" for rate in each.hazard) for each in designs)
     periods = f" in periods of {years(designs[0].hazard_period)}" if designs[0].hazard[1:] else ""
     return f"The placebo hazard per year is {' or '.join(hazards)}{periods}."
-
-
-def years(time: float) -> str:
-    return f"{time:g} year" if time == 1 else f"{time:g} years"
-
-
-def _design_in_words(design: Design) -> str:
-    if design.crossover_cases is not None:
-        return f"Cross at {design.crossover_cases:,} cases"
-    if design.crossover_time is None:
-        return "Parallel trial"
-    if design.crossover_time == 0:
-        return "Uniform crossover"
-    return f"Cross at {years(design.crossover_time)}"
 
 
 def _at_crossover(design: Design, extras: pd.DataFrame) -> str:
@@ -94,7 +84,7 @@ def _labels(cell: Any, design: Design) -> dict[str, str]:
     span = " over 1.5 years" if cell.ve == "waning" else ""
     return {key: NAMES.get(name, name.capitalize()) for key, name in names.items()} | {
         "ve": efficacy_in_words(design.efficacy) + span,
-        "design": _design_in_words(design),
+        "design": design_names(design)[1],
         "hazard": f"{cell.hazard.capitalize()} hazard",
         "time": f"{cell.time:.1f}",
     }
@@ -131,22 +121,22 @@ def arrange(
     ids = scenario_ids(cells)
     designs = {name: designs[name] for name in ids.unique()}
     labels = pd.DataFrame(map(_labels, cells.itertuples(), ids.map(designs)))
-    extras_of = {name: extras[scenario_ids(extras) == name] for name in designs}
+    extras = extras.set_index(scenario_ids(extras)).loc[list(designs)]
     if number in (1, 4):
-        labels["design"] += ids.map(
-            {name: _at_crossover(designs[name], extras_of[name]) for name in designs}
-        )
+        chance = {name: _at_crossover(designs[name], extras.loc[[name]]) for name in designs}
+        labels["design"] += ids.map(chance)
         subject += ". Under each design are the mean and SD of its time or cases at crossover"
     if "ve" not in rows:
         subject += f". {labels['ve'][0]}"
 
+    in_order = [pd.MultiIndex.from_frame(labels[keys]).unique() for keys in (rows, columns)]
+
     def laid_out(name: str) -> pd.DataFrame:
         wide = labels.assign(cell=cells[name]).pivot(index=rows, columns=columns, values="cell")
-        in_order = [pd.MultiIndex.from_frame(labels[keys]).unique() for keys in (rows, columns)]
         wide = wide.reindex(index=in_order[0], columns=in_order[1]).map(printed_as, decimals=3)
         wide.index.names, wide.columns.names = [_HEADINGS[key] for key in rows], [None, None]
         return wide
 
-    caption = f"{subject}. {_caption(cells, pd.concat(extras_of), list(designs.values()))}"
+    caption = f"{subject}. {_caption(cells, extras, list(designs.values()))}"
     published = laid_out("published") if cells["published"].notna().all() else None
     return PaperTable(number, caption, laid_out("value"), laid_out("mcse"), published)

@@ -70,7 +70,7 @@ def _fit_all(trial: Simulated, row: Row) -> None:
 def _frailty_of_survivors(trial: Simulated, row: Row) -> None:
     """Add each arm's mean, standard deviation and quartiles of U_i among those never a case."""
     survived = ~trial.risk.event
-    for arm, (members, sorted_frailty) in trial.cohort.by_frailty.items():
+    for arm, (members, sorted_frailty) in trial.timeline.cohort.by_frailty.items():
         frailty = sorted_frailty[survived.take(members)]
         if len(frailty) < 2:
             continue

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +17,13 @@ from vecross.base.errors import FitError, InputError, VecrossWarning
 from vecross.base.options import EXAMPLE_NAMES
 from vecross.base.resources import DATA
 from vecross.model.fitting import fit
-from vecross.paper.arrangement import NAMES, efficacy_in_words, hazard_in_words, years
-from vecross.paper.paper_table import PaperTable, printed_as
-from vecross.paper.scenarios import EXAMPLES, Setting
+from vecross.paper.arrangement import NAMES, efficacy_in_words, hazard_in_words
+from vecross.paper.paper_table import PaperTable, as_csv, printed_as, save_files, table_files
+from vecross.paper.scenarios import EXAMPLES, changed, checked, years
 from vecross.read.loading import read_trial
-from vecross.simulate.cohort import enrol
 from vecross.simulate.design import Design
-from vecross.simulate.r_streams import Mersenne
-from vecross.simulate.trials import follow
+from vecross.simulate.streams import Mersenne
+from vecross.simulate.trials import enrol, follow
 from vecross.trial.trial import Trial
 
 AUTHORS_SEED = 1834
@@ -62,6 +63,11 @@ def example(name: str) -> pd.DataFrame:
     if checks.choice("name", name, EXAMPLE_NAMES) == "toy":
         return pd.read_csv(DATA / "toy.csv")
     return _draw(EXAMPLES, AUTHORS_SEED, name)
+
+
+def example_csv(name: str) -> bytes:
+    text = example(name).to_csv(index=False, float_format=lambda x: str(x).removesuffix(".0"))
+    return text.encode()
 
 
 def volunteers(file: str | PathLike[str] | None = None) -> pd.DataFrame:
@@ -139,28 +145,13 @@ class ExampleTrials:
 
     def __init__(self, seed: int | None = None, **setting: float | None) -> None:
         self._seed = AUTHORS_SEED if seed is None else checks.whole("seed", seed, 0, 2**31 - 1)
-        own = Setting(**setting, crossover_cases=None)  # type: ignore[arg-type]
-        self.designs = {name: own.changed(design) for name, design in EXAMPLES.items()}
+        own = checked(dict(**setting, crossover_cases=None))  # These trials have no such trigger.
+        self.designs = {name: changed(design, own) for name, design in EXAMPLES.items()}
         self.trials = {
             name: read_trial(_draw(self.designs, self._seed, name), unit="years")
             for name in ("constant", "waning")
         }
         self.are_the_papers = self._seed == AUTHORS_SEED and self.designs == EXAMPLES
-
-    def _numbers(self, interim_cases: int) -> pd.DataFrame:
-        """Every number of Table 3. Only the paper's own trials are tested in the paper's way."""
-        rows = []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VecrossWarning)  # The caption says if cases are few.
-            for name, trial in self.trials.items():
-                looks = {"crossover": trial.censor(time=self.designs[name].crossover_time)}
-                if interim_cases <= trial.n_events:
-                    looks["interim"] = interim = trial.censor(cases=interim_cases)
-                    day = math.ceil(365.25 * interim.risk.stop.max())
-                    rows.append((name, "interim", "", "day", float(day)))
-                for look, seen in (looks | {"end": trial}).items():
-                    rows += [(name, look, *row) for row in _at_look(seen, self.are_the_papers)]
-        return pd.DataFrame(rows, columns=[*_KEYS, "value"])
 
     def table(self, interim_cases: int = INTERIM_CASES) -> PaperTable:
         """The paper's Table 3 for these trials: cases and estimates at three looks.
@@ -175,7 +166,7 @@ class ExampleTrials:
         table
             A `PaperTable`.
         """
-        ours = self._numbers(checks.whole("interim_cases", interim_cases, 1))
+        ours = dict(_numbers(self, checks.whole("interim_cases", interim_cases, 1)))
         design = self.designs["waning"]
         caption = (
             f"Two simulated trials of {design.n:,} people (seed {self._seed}), at three looks: "
@@ -189,16 +180,17 @@ class ExampleTrials:
         cells = self._laid_out(ours, interim_cases)
         if (cells == "—").any(axis=None):
             caption += " A dash marks a look that was never reached, or too few cases for a fit."
-        if ours.query("quantity == 'too few cases'")["value"].any():
+        if any(value for key, value in ours.items() if key[-1] == "too few cases"):
             caption += " Some fits have too few cases for their intervals and tests to be reliable."
         published = None
         if self.are_the_papers and interim_cases == INTERIM_CASES:
-            printed = _published().replace("<0.001", "0").astype({"value": float})
+            printed = {
+                key: float(text.replace("<0.001", "0")) for key, text in _published().items()
+            }
             published = self._laid_out(printed, interim_cases)
         return PaperTable(3, caption, cells, None, published)
 
-    def _laid_out(self, numbers: pd.DataFrame, interim_cases: int) -> pd.DataFrame:
-        values = numbers.set_index(_KEYS)["value"].to_dict()
+    def _laid_out(self, values: dict[Any, float], interim_cases: int) -> pd.DataFrame:
         looks = {
             "interim": f"{interim_cases:,} cases",
             "crossover": years(self.designs["waning"].crossover_time or 0),
@@ -235,6 +227,19 @@ class ExampleTrials:
         return pd.DataFrame(columns, index=index)
 
 
+def _numbers(examples: ExampleTrials, interim_cases: int) -> Iterator[tuple[Any, float]]:
+    """Every number of Table 3. Only the paper's own trials are tested in the paper's way."""
+    with warnings.catch_warnings(action="ignore", category=VecrossWarning):  # The caption has them.
+        for name, trial in examples.trials.items():
+            looks = {"crossover": trial.censor(time=examples.designs[name].crossover_time)}
+            if interim_cases <= trial.n_events:
+                looks["interim"] = interim = trial.censor(cases=interim_cases)
+                yield (name, "interim", "", "day"), math.ceil(365.25 * interim.risk.stop.max())
+            for look, seen in (looks | {"end": trial}).items():
+                for model, quantity, value in _at_look(seen, examples.are_the_papers):
+                    yield (name, look, model, quantity), value
+
+
 def _at_look(trial: Trial, paper_conventions: bool) -> Iterator[tuple[str, str, float]]:
     """The model, quantity and value of each number. A fit that fails has none."""
     in_vaccine_arm = trial.values("arm")[trial.risk.event].sum()
@@ -253,8 +258,9 @@ def _at_look(trial: Trial, paper_conventions: bool) -> Iterator[tuple[str, str, 
             yield model, "too few cases", any("too few cases" in each for each in result.warnings)
 
 
-def _published() -> pd.DataFrame:
-    return pd.read_csv(DATA / "published_table3.csv", dtype=str, keep_default_na=False)
+def _published() -> dict[Any, str]:
+    table = pd.read_csv(DATA / "published_table3.csv", dtype=str, keep_default_na=False)
+    return table.set_index(_KEYS)["value"].to_dict()
 
 
 def table3() -> pd.DataFrame:
@@ -280,15 +286,16 @@ def table3() -> pd.DataFrame:
     >>> len(table), int(table["equal"].sum())
     (98, 98)
     """
-    printed = _published().rename(columns={"value": "published"})
-    table = printed.merge(ExampleTrials()._numbers(INTERIM_CASES), on=_KEYS, how="left")
-    numbers = table[["quantity", "value", "published"]].itertuples(index=False)
-    table["equal"] = [_equals_print(*row) for row in numbers]
-    return table[[*_KEYS, "value", "published", "equal"]]
+    ours, rows = dict(_numbers(ExampleTrials(), INTERIM_CASES)), []
+    for key, text in _published().items():
+        rounded = round(ours[key], 3 if key[-1] == "p" else 2)
+        equal = ours[key] < 0.001 if text == "<0.001" else rounded == float(text)
+        rows.append((*key, ours[key], text, equal))
+    return pd.DataFrame(rows, columns=[*_KEYS, "value", "published", "equal"])
 
 
-def _equals_print(quantity: str, value: float, published: str) -> bool:
-    if published.startswith("<"):
-        return value < float(published[1:])
-    decimals = 3 if quantity == "p" else 2
-    return round(value, decimals) == float(published)
+def save_table3(folder: Path) -> pd.DataFrame:
+    """Write Table 3 as it is printed, and also unrounded. Return the unrounded numbers."""
+    numbers = table3()
+    save_files(folder, {"table3.csv": as_csv(numbers), **table_files(ExampleTrials().table())})
+    return numbers

@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 
 from vecross.base.errors import InputError
-from vecross.base.resources import write_atomically
+from vecross.base.resources import check_ours, write_files
 from vecross.show import markup
 
-_FIRST_LINE = r"% Written by vecross. It needs \usepackage{booktabs}."
 _IN_ASCII = str.maketrans({"−": "-", "—": "", "±": "+/-", "\n": "; "})
 _IN_LATEX = str.maketrans({"%": r"\%", "−": "$-$", "±": r"$\pm$", "<": "$<$", "—": "---"})
 
@@ -82,13 +81,7 @@ class PaperTable:
         return rows, keys.iloc[:, 0].tolist()
 
     def __repr__(self) -> str:
-        return f"Table {self.number}. {self.caption}\n{self._plain().to_string(index=False)}"
-
-    def _plain(self) -> pd.DataFrame:
-        """The cells in ASCII, with one row of headings, as a spreadsheet would want them."""
-        cells = self.cells.set_axis([": ".join(column) for column in self.cells.columns], axis=1)
-        plain = cells.reset_index().map(lambda text: text.translate(_IN_ASCII))
-        return plain.rename(columns=lambda text: text.translate(_IN_ASCII))
+        return f"Table {self.number}. {self.caption}\n{_plain(self.cells).to_string(index=False)}"
 
     def _repr_html_(self) -> str:
         rows, blocks = self._rows()
@@ -117,7 +110,7 @@ class PaperTable:
             first += width
         alignment = "l" * labels + "r" * self.cells.shape[1]
         lines = [
-            _FIRST_LINE,
+            r"% Written by vecross. It needs \usepackage{booktabs}.",
             r"\begin{table}[htbp]",
             rf"\caption{{{self.caption.translate(_IN_LATEX)}}}",
             rf"\label{{tab:vecross-{self.number}}}",
@@ -140,17 +133,34 @@ class PaperTable:
         folder
             The folder, which is made if need be.
         """
-        stem = Path(folder) / f"table_{self.number}"
-        files = {
-            stem.with_suffix(".csv"): self._plain().to_csv(index=False, lineterminator="\n"),
-            stem.with_suffix(".tex"): self.to_latex(),
-        }
-        labels = ",".join(map(str, self.cells.index.names))
-        for path, start in zip(files, (labels, _FIRST_LINE), strict=True):
-            refuse_to_overwrite(path, start)
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        for path, content in files.items():
-            write_atomically(path, content)
+        save_files(Path(folder), table_files(self))
+
+
+def table_files(table: PaperTable) -> dict[str, str]:
+    stem = f"table_{table.number}"
+    return {f"{stem}.csv": as_csv(_plain(table.cells)), f"{stem}.tex": table.to_latex()}
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def check_start(path: Path, content: str) -> None:
+    """An earlier file of ours starts as the new one does, whatever the setting."""
+    check_ours(path, lambda old: old.startswith(content[:30].encode()))
+
+
+def save_files(folder: Path, files: dict[str, str]) -> None:
+    for name, content in files.items():
+        check_start(folder / name, content)
+    write_files(folder, files)
+
+
+def _plain(cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells in ASCII, with one row of headings, as a spreadsheet would want them."""
+    cells = cells.set_axis([": ".join(column) for column in cells.columns], axis=1)
+    plain = cells.reset_index().map(lambda text: text.translate(_IN_ASCII))
+    return plain.rename(columns=lambda text: text.translate(_IN_ASCII))
 
 
 def _stacked(heading: str) -> str:
@@ -159,14 +169,6 @@ def _stacked(heading: str) -> str:
         if f" {space}" in heading:
             return r"\shortstack{" + heading.replace(f" {space}", rf"\\{space}") + "}"
     return heading
-
-
-def refuse_to_overwrite(path: Path, start: str) -> None:
-    """A file of ours is known by how it starts."""
-    if path.parent.is_file():
-        raise InputError(f"out must name a folder, and {path.parent} is a file")
-    if path.exists() and not path.read_bytes().startswith(start.encode()):
-        raise InputError(f"{path} was not written by vecross and would be overwritten")
 
 
 def printed_as(value: float, decimals: int) -> str:

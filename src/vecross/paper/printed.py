@@ -1,6 +1,7 @@
 """From simulated trials to the cells of the paper's tables, and their comparison with print."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from vecross.simulate.design import Design, Efficacy
 from vecross.study import monte_carlo
 from vecross.study.monte_carlo import Measure
 
-KEYS = [*Scenario._fields, "model", "arm", "estimand", "time", "statistic"]
+_CELL = ["model", "arm", "estimand", "time", "statistic"]
+KEYS = [*Scenario._fields, *_CELL]
 _ROUNDING = 0.0005  # half of the last printed digit
 _LABELS = {
     "cross_150_cases": "150 cases",
@@ -54,71 +56,66 @@ def _column(trials: pd.DataFrame, name: str) -> Any:
     return trials.get(name, np.full(len(trials), np.nan))
 
 
-def _measure(trials: pd.DataFrame, cell: Any, efficacy: Efficacy) -> Measure:
-    """One cell of the paper's tables. The true curve is f(s) = θ_1 + θ_2 s."""
-    if cell.estimand == "frailty":
-        return monte_carlo.geometric_mean(_column(trials, f"frailty:{cell.arm}:{cell.statistic}"))
-    time = "" if np.isnan(cell.time) else cell.time
-    name = f"{cell.model}:{cell.estimand}:{time}"
-    estimates, intercept = _column(trials, name), float(efficacy.log_hr(0))
-    trend = float(efficacy.log_hr(1) - intercept) if efficacy.times[1:] else efficacy.trend
-    truth = {
-        "intercept": intercept,
-        "trend": trend,
-        "log_hr": intercept + trend * cell.time,
-        "log_hr_change": trend * cell.time,
-    }[cell.estimand]
-    if cell.statistic == "coverage":
-        return monte_carlo.coverage(estimates, _column(trials, f"{name}:se"), truth)
-    if cell.statistic == "variance":
+def _measure(
+    trials: pd.DataFrame, truth: Efficacy, model: str, estimand: str, time: float, statistic: str
+) -> Measure:
+    """One cell of a model's estimates. The true curve is f(s) = θ_1 + θ_2 s."""
+    name = f"{model}:{estimand}:{'' if np.isnan(time) else time}"
+    estimates, intercept = _column(trials, name), float(truth.log_hr(0))
+    trend = float(truth.log_hr(1) - intercept) if truth.times[1:] else truth.trend
+    curve = {"log_hr": intercept + trend * time, "log_hr_change": trend * time}
+    true_value = {"intercept": intercept, "trend": trend, **curve}[estimand]
+    if statistic == "coverage":
+        return monte_carlo.coverage(estimates, _column(trials, f"{name}:se"), true_value)
+    if statistic == "variance":
         return monte_carlo.variance(estimates)
-    return monte_carlo.bias(estimates, truth)
+    return monte_carlo.mean(estimates - true_value)
 
 
 def fill(cells: pd.DataFrame, trials: pd.DataFrame, designs: Mapping[str, Design]) -> pd.DataFrame:
     """The cells, with each one's `value` and `mcse` computed from its scenario's trials."""
-    filled = cells.assign(value=np.nan, mcse=np.nan)
-    for name, of_scenario in cells.groupby(scenario_ids(cells)):
-        rows, efficacy = trials[trials["scenario"] == name], designs[str(name)].efficacy
-        filled.loc[of_scenario.index, ["value", "mcse"]] = [
-            _measure(rows, cell, efficacy) for cell in of_scenario.itertuples()
-        ]
-    return filled
+    measures, ids = {}, scenario_ids(cells)
+    for name, rows in trials.groupby("scenario"):
+        for at, model, arm, estimand, time, statistic in cells.loc[ids == name, _CELL].itertuples():
+            if estimand == "frailty":
+                measures[at] = monte_carlo.geometric_mean(
+                    _column(rows, f"frailty:{arm}:{statistic}")
+                )
+            else:
+                truth = designs[str(name)].efficacy
+                measures[at] = _measure(rows, truth, model, estimand, time, statistic)
+    filled = pd.DataFrame.from_dict(measures, orient="index")
+    return cells.assign(value=filled["value"], mcse=filled["mcse"])
 
 
-def _whole_trial_measures(
-    trials: pd.DataFrame, design: Design
-) -> Iterator[tuple[str, str, str, float, float]]:
-    """The model, estimand, statistic, value and error of each summary that has no time."""
-    yield "", "trials", "count", len(trials), 0
-    yield "", "failed_fits", "count", (trials["failure"] != "").sum(), 0
+def _extras(trials: pd.DataFrame, design: Design) -> Iterator[tuple[Any, ...]]:
+    """The model, estimand, time, statistic, value and error of each summary that is not printed."""
+    yield "", "trials", np.nan, "count", len(trials), 0
+    yield "", "failed_fits", np.nan, "count", (trials["failure"] != "").sum(), 0
     if design.crossover_cases and (never := (trials["cases"] < design.crossover_cases).sum()):
-        yield "", "never_crossed", "count", never, 0
+        yield "", "never_crossed", np.nan, "count", never, 0
     for name in ("cases", "crossover_time", "crossover_cases"):
         if name in trials and trials[name].notna().any():
-            yield "", name, "mean", *monte_carlo.mean(trials[name])
-            yield "", name, "sd", *monte_carlo.standard_deviation(trials[name])
+            yield "", name, np.nan, "mean", *monte_carlo.mean(trials[name])
+            yield "", name, np.nan, "sd", *monte_carlo.standard_deviation(trials[name])
     for model in ("loglinear", "pspline", "pspline_default"):
         rejected = monte_carlo.share_below(_column(trials, f"{model}:p"), 0.05)
-        yield model, "waning_test", "rejection", *rejected
+        yield model, "waning_test", np.nan, "rejection", *rejected
+    for cell in product(["pspline_default"], ["log_hr"], TIMES, ["bias", "variance", "coverage"]):
+        yield *cell, *_measure(trials, design.efficacy, *cell)
 
 
 def extra_cells(
     cells: pd.DataFrame, trials: pd.DataFrame, designs: Mapping[str, Design]
 ) -> pd.DataFrame:
     """What the tables do not hold: counts, crossover, tests, and the default P-spline curve."""
-    blocks, labels = [], cells[list(Scenario._fields)].groupby(scenario_ids(cells)).first()
-    for name, rows in trials.groupby("scenario", sort=False):
-        scenario = {**dict(labels.loc[str(name)]), "arm": ""}
-        columns = ["model", "estimand", "statistic", "value", "mcse"]
-        measures = _whole_trial_measures(rows, designs[str(name)])
-        blocks.append(pd.DataFrame(measures, columns=columns).assign(**scenario))
-        curve = pd.MultiIndex.from_product(
-            [["log_hr"], TIMES.tolist(), ["bias", "variance", "coverage"]],
-            names=["estimand", "time", "statistic"],
-        ).to_frame(index=False)
-        blocks.append(fill(curve.assign(model="pspline_default", **scenario), rows, designs))
-    return pd.concat(blocks, ignore_index=True)[[*KEYS, "value", "mcse"]]
+    labels = dict(zip(scenario_ids(cells), cells[list(Scenario._fields)].to_numpy(), strict=True))
+    rows = [
+        (*labels[name], model, "", *rest)
+        for name, of_scenario in trials.groupby("scenario", sort=False)
+        for model, *rest in _extras(of_scenario, designs[str(name)])
+    ]
+    return pd.DataFrame(rows, columns=[*KEYS, "value", "mcse"])
 
 
 def compare(results: pd.DataFrame, replicates: int = PAPER_REPLICATES) -> pd.DataFrame:

@@ -15,8 +15,7 @@ from vecross.paper.estimands import analyse
 from vecross.paper.printed import PAPER_REPLICATES, scenario_ids
 from vecross.paper.reproduction import streams
 from vecross.paper.scenarios import SCENARIOS
-from vecross.simulate.cohort import enrol
-from vecross.simulate.trials import Simulated, follow
+from vecross.simulate.trials import Simulated, enrol, follow
 
 __all__ = ["second_draw", "with_second_draw"]
 
@@ -39,7 +38,7 @@ def second_draw() -> pd.DataFrame:
         `eventtime` and `status`, as `simulate_trial` describes them.
     """
     small = replace(_DESIGN, n=3_000)
-    return follow(small, enrol(small, _first_draw().cohort.stream)).table()
+    return follow(small, enrol(small, _first_draw().timeline.cohort.stream)).table()
 
 
 def with_second_draw(results: pd.DataFrame) -> pd.DataFrame:

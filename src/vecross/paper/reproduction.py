@@ -6,7 +6,8 @@ import platform
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
-from importlib.metadata import distributions, version
+from importlib.metadata import version
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,17 +17,15 @@ import pandas as pd
 
 from vecross.base import checks
 from vecross.base.errors import InputError, warn
-from vecross.base.resources import write_atomically
+from vecross.base.resources import DATA, check_folder
 from vecross.paper import printed
 from vecross.paper.arrangement import arrange
 from vecross.paper.estimands import analyse
-from vecross.paper.paper_table import PaperTable, refuse_to_overwrite
-from vecross.paper.scenarios import SCENARIOS, Setting, design_name
+from vecross.paper.paper_table import PaperTable, as_csv, check_start, save_files, table_files
+from vecross.paper.scenarios import SCENARIOS, SETTING, changed, checked, design_names, used_by
 from vecross.simulate.design import Design
-from vecross.simulate.r_streams import Lecuyer, Mersenne
-from vecross.simulate.streams import NumpyStream, Stream
-from vecross.study.folder import FORMAT_VERSION
-from vecross.study.runner import Study
+from vecross.simulate.streams import Lecuyer, Mersenne, NumpyStream, Stream
+from vecross.study.runner import FORMAT_VERSION, Study, checked_replicates
 
 AUTHORS_SEED = 12511
 _OUTPUTS = ("results.csv", "results_extras.csv", "results_sample.csv", "results_provenance.json")
@@ -43,12 +42,12 @@ class Reproduction(_Frames):
     """The named tuple of `results`, `extras` and `trials`, which `reproduce` describes."""
 
     # The designs are no field, so that the result still unpacks into three.
-    _designs: Mapping[str, Design] = _PAPERS
+    designs: Mapping[str, Design] = _PAPERS
 
     def _replace(self, /, **frames: Any) -> "Reproduction":
         """Without its designs, a copy's tables would carry the paper's labels."""
         copy = Reproduction(**self._asdict() | frames)
-        copy._designs = self._designs
+        copy.designs = self.designs
         return copy
 
     def table(self, number: int) -> PaperTable:
@@ -64,13 +63,9 @@ class Reproduction(_Frames):
         table
             A `PaperTable`, with the rows of the scenarios that were run.
         """
-        if number not in (numbers := self._numbers):
+        if number not in (numbers := self.results["table"].unique().tolist()):
             raise InputError(f"this run has the tables {numbers}, and not {number!r}")
-        return arrange(number, self.results, self.extras, self._designs)
-
-    @property
-    def _numbers(self) -> list[int]:
-        return self.results["table"].unique().tolist()
+        return arrange(number, self.results, self.extras, self.designs)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write each table as CSV and LaTeX, and `results` as `results.csv`.
@@ -81,10 +76,7 @@ class Reproduction(_Frames):
             The folder. Files from an earlier call are replaced, and any others are left alone.
         """
         self.check_folder(folder)
-        for number in self._numbers:
-            self.table(number).save(folder)
-        text = self.results.to_csv(index=False, lineterminator="\n")
-        write_atomically(Path(folder) / "results.csv", text)
+        save_files(Path(folder), _files(self))
 
     @staticmethod
     def check_folder(folder: str | PathLike[str]) -> None:
@@ -95,9 +87,17 @@ class Reproduction(_Frames):
         folder
             The folder, which need not exist.
         """
+        check_folder(Path(folder))
         if (Path(folder) / "study.json").exists():
             raise InputError(f"out must be another folder, as {folder} holds a study")
-        refuse_to_overwrite(Path(folder) / "results.csv", ",".join(["table", *printed.KEYS]))
+        check_start(Path(folder) / "results.csv", ",".join(["table", *printed.KEYS]))
+
+
+def _files(result: Reproduction) -> dict[str, str]:
+    files = {"results.csv": as_csv(result.results)}
+    for number in result.results["table"].unique():
+        files |= table_files(result.table(number))
+    return files
 
 
 def streams(seed: int | None) -> Callable[[int], Stream]:
@@ -114,10 +114,8 @@ def _select(scenarios: str | Sequence[str], tables: int | Sequence[int]) -> pd.D
     published = printed.read_cells("published.csv")
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios)
     for name in names:
-        if not isinstance(name, str):
-            raise InputError(f"scenarios must be IDs or one Design, not a list with {name!r}")
-        if name not in SCENARIOS:
-            nearest = difflib.get_close_matches(name, list(SCENARIOS), n=1, cutoff=0)[0]
+        if name not in list(SCENARIOS):
+            nearest = difflib.get_close_matches(str(name), list(SCENARIOS), n=1, cutoff=0)[0]
             raise InputError(
                 f"there is no scenario '{name}'; the nearest is '{nearest}', and "
                 "`vecross reproduce --list` shows them all"
@@ -135,24 +133,20 @@ def _select(scenarios: str | Sequence[str], tables: int | Sequence[int]) -> pd.D
     return published.assign(mcse=np.nan, published=published["value"]).reset_index(drop=True)
 
 
-def _with_setting(cells: pd.DataFrame, setting: Setting) -> tuple[pd.DataFrame, dict[str, Design]]:
+def _with_setting(
+    cells: pd.DataFrame, setting: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Design]]:
     """The cells and their scenarios' designs, with a reader's values in place of the paper's."""
     ids = printed.scenario_ids(cells)
     papers = {name: design for name, design in _PAPERS.items() if name in set(ids)}
-    designs = {name: setting.changed(design) for name, design in papers.items()}
-    unused = {"constant_ve", "initial_ve", "trend", "crossover_time", "crossover_cases"}
-    for design in papers.values():
-        unused -= {"initial_ve", "trend"} if design.efficacy.trend else {"constant_ve"}
-        unused -= {name for name in ("crossover_time", "crossover_cases") if getattr(design, name)}
-    if names := sorted(unused & setting.given.keys()):
+    designs = {name: changed(design, setting) for name, design in papers.items()}
+    if names := sorted(set(setting).difference(*map(used_by, papers.values()))):
         warn(f"these scenarios have no use for {' or '.join(names)}", stacklevel=3)
     if designs == papers:
         return cells, designs
-    renamed = {
-        name: SCENARIOS[name]._replace(design=design_name(designs[name])) for name in designs
-    }
-    cells = cells.assign(design=[renamed[name].design for name in ids], published=np.nan)
-    return cells, {renamed[name].id: design for name, design in designs.items()}
+    names_of = {name: design_names(design)[0] for name, design in designs.items()}
+    cells = cells.assign(design=ids.map(names_of), published=np.nan)
+    return cells, {SCENARIOS[n]._replace(design=names_of[n]).id: designs[n] for n in designs}
 
 
 def _of_design(design: Design, tables: Any) -> tuple[pd.DataFrame, dict[str, Design]]:
@@ -166,20 +160,18 @@ def _of_design(design: Design, tables: Any) -> tuple[pd.DataFrame, dict[str, Des
         )
     ve = "waning" if np.ptp(design.efficacy.log_hr(s)) else "constant"
     cells = _select(f"main-{ve}-half-parallel", tables)
-    cells = cells.assign(study="own", hazard="own", design=design_name(design), published=np.nan)
+    cells = cells.assign(
+        study="own", hazard="own", design=design_names(design)[0], published=np.nan
+    )
     return cells, {printed.scenario_ids(cells)[0]: design}
 
 
-def paper_study(
-    designs: Sequence[str] | dict[str, Design], replicates: int, seed: int | None
-) -> Study:
-    """A study of these designs, or of the paper's scenarios that have these IDs."""
-    if not isinstance(designs, dict):
-        designs = {name: design for name, design in _PAPERS.items() if name in designs}
+def paper_study(designs: dict[str, Design], replicates: int, seed: int | None) -> Study:
+    """A study that analyses these designs as the paper does."""
     settings: dict[str, Any] = {"command": "reproduce", "scenarios": list(designs), "seed": seed}
     if any(design != _PAPERS.get(name) for name, design in designs.items()):
         settings["designs"] = {name: asdict(design) for name, design in designs.items()}
-    return Study(designs, streams(seed), analyse, replicates, settings)
+    return Study(designs, streams(seed), analyse, checked_replicates(replicates), settings)
 
 
 def reproduce(
@@ -272,55 +264,44 @@ def reproduce(
     >>> run.trials["cases"].tolist()
     [303, 287, 305]
     """
-    setting = Setting(
-        n, constant_ve, initial_ve, trend, hazard_scale, crossover_time, crossover_cases
-    )
+    values = n, constant_ve, initial_ve, trend, hazard_scale, crossover_time, crossover_cases
+    setting = checked(dict(zip(SETTING, values, strict=True)))
     if not isinstance(scenarios, Design):
         cells, designs = _with_setting(_select(scenarios, tables), setting)
-    elif setting.given:
-        raise InputError(f"give a Design or {', '.join(setting.given)}, not both")
+    elif setting:
+        raise InputError(f"give a Design or {', '.join(setting)}, not both")
     else:
         cells, designs = _of_design(scenarios, tables)
-    seed = None if seed is None else checks.whole("seed", seed)
-    study = paper_study(designs, replicates, seed)
+    study = paper_study(designs, replicates, None if seed is None else checks.whole("seed", seed))
     study.settings["tables"] = sorted(set(cells["table"]))
     folder = None if out is None else Path(out)
     trials = study.run(folder, _OUTPUTS, jobs, scheduler, progress)
-    result = Reproduction(
-        printed.fill(cells, trials, designs), printed.extra_cells(cells, trials, designs), trials
-    )
-    result._designs = designs
+    results = printed.fill(cells, trials, designs)
+    result = Reproduction(results, printed.extra_cells(cells, trials, designs), trials)
+    result.designs = designs
     if folder is not None:
         _save(result, study, folder)
     return result
 
 
-def _is_installed(package: str) -> bool:
-    return next(iter(distributions(name=package)), None) is not None
-
-
 def _save(result: Reproduction, study: Study, folder: Path) -> None:
-    trials = result.trials
-    sample = trials[trials["replicate"].isin([1, study.replicates]) | (trials["failure"] != "")]
+    failed = result.trials["failure"] != ""
+    sample = result.trials[result.trials["replicate"].isin([1, study.replicates]) | failed]
+    names = ("vecross", "numpy", "scipy", "numba")
     provenance = {
         "format_version": FORMAT_VERSION,
         **study.settings,
         "replicates": study.replicates,
-        "failed_fits": int((trials["failure"] != "").sum()),
+        "failed_fits": int(failed.sum()),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "versions": {
-            name: version(name)
-            for name in ("vecross", "numpy", "scipy", "numba")
-            if _is_installed(name)
-        },
+        "versions": {name: version(name) for name in names if find_spec(name)},
     }
-    tables = (result.results, result.extras, sample)
-    texts = [table.to_csv(index=False, lineterminator="\n") for table in tables]
-    for name, text in zip(_OUTPUTS, [*texts, json.dumps(provenance, indent=1) + "\n"], strict=True):
-        write_atomically(folder / name, text)
-    for number in result._numbers:
-        result.table(number).save(folder)
+    texts = [
+        *map(as_csv, (result.results, result.extras, sample)),
+        json.dumps(provenance, indent=1) + "\n",
+    ]
+    save_files(folder, _files(result) | dict(zip(_OUTPUTS, texts, strict=True)))
 
 
 def stored(fresh: bool = False) -> Reproduction:
@@ -350,7 +331,7 @@ def stored(fresh: bool = False) -> Reproduction:
     return Reproduction(
         printed.read_cells(f"{prefix}results.csv"),
         printed.read_cells(f"{prefix}results_extras.csv"),
-        pd.read_csv(printed.DATA / f"{prefix}results_sample.csv").fillna({"failure": ""}),
+        pd.read_csv(DATA / f"{prefix}results_sample.csv").fillna({"failure": ""}),
     )
 
 

@@ -4,9 +4,11 @@ The values are those in the authors' scripts, which are more exact than the pape
 that the frailty study's size and hazards are the ones that give the printed tables.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from vecross.base import checks
 from vecross.simulate.design import MAX_PARTICIPANTS, Design, Efficacy
@@ -107,58 +109,55 @@ EXAMPLES = {
 }
 
 
-@dataclass(frozen=True)
-class Setting:
-    """A reader's own values, in place of the paper's. None keeps the paper's value."""
-
-    n: int | None = None
-    constant_ve: float | None = None
-    initial_ve: float | None = None
-    trend: float | None = None
-    hazard_scale: float | None = None
-    crossover_time: float | None = None
-    crossover_cases: int | None = None
-
-    def __post_init__(self) -> None:
-        # They are checked here, as a `Design` would refuse them under other names.
-        for name, value in self.given.items():
-            if name in ("n", "crossover_cases"):
-                value = checks.whole(name, value, 2, MAX_PARTICIPANTS)
-            else:
-                value = checks.number(name, value, *_LIMITS[name], strict=True)
-            object.__setattr__(self, name, value)
-
-    @property
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-    def changed(self, design: Design) -> Design:
-        """One of the paper's designs, with those of these values that it has a place for."""
-        given, (ve,), trend = self.given, design.efficacy.ve, design.efficacy.trend
-        if trend:
-            efficacy = Efficacy(given.get("initial_ve", ve), trend=given.get("trend", trend))
-        else:
-            efficacy = Efficacy(given.get("constant_ve", ve))
-        hazard = [rate * given.get("hazard_scale", 1) for rate in design.hazard]
-        # The uniform design's crossover starts at time zero, and stays there.
-        names = [name for name in ("n", "crossover_time", "crossover_cases") if name in given]
-        sizes = {name: given[name] for name in names if getattr(design, name)}
-        return replace(design, efficacy=efficacy, hazard=hazard, **sizes)
-
-
-_LIMITS = {
+# The values that a reader may give in place of the paper's, and their limits.
+SETTING = {
+    "n": (2, MAX_PARTICIPANTS),
     "constant_ve": (-10, 1),
     "initial_ve": (-10, 1),
     "trend": (-10, 10),
     "hazard_scale": (0, 1000),
     "crossover_time": (0, 2),
+    "crossover_cases": (2, MAX_PARTICIPANTS),
 }
 
 
-def design_name(design: Design) -> str:
-    """The last part of a scenario's ID, such as "cross_150_cases"."""
-    if design.crossover_cases is not None:
-        return f"cross_{design.crossover_cases}_cases"
-    if design.crossover_time is None:
-        return "parallel"
-    return f"cross_{design.crossover_time:g}_year" if design.crossover_time else "cross_uniform"
+def checked(setting: dict[str, Any]) -> dict[str, Any]:
+    """The values that are not None. A `Design` would refuse a bad one under another name."""
+    given = {name: value for name, value in setting.items() if value is not None}
+    for name, value in given.items():
+        limits = SETTING[checks.choice("a setting", name, tuple(SETTING))]
+        checks.number(name, value, *limits, strict=name not in ("n", "crossover_cases"))
+    return given
+
+
+def used_by(design: Design) -> set[str]:
+    """The values for which one of the paper's designs has a place."""
+    curve = {"initial_ve", "trend"} if design.efficacy.trend else {"constant_ve"}
+    # The uniform design's crossover starts at time zero, and stays there.
+    sizes = {name for name in ("n", "crossover_time", "crossover_cases") if getattr(design, name)}
+    return {"hazard_scale", *curve, *sizes}
+
+
+def changed(design: Design, setting: dict[str, Any]) -> Design:
+    """One of the paper's designs, with a reader's values."""
+    own = {name: setting[name] for name in used_by(design) & setting.keys()}
+    ve = own.pop("constant_ve", own.pop("initial_ve", design.efficacy.ve))
+    efficacy = Efficacy(ve, trend=own.pop("trend", design.efficacy.trend))
+    hazard = np.multiply(design.hazard, own.pop("hazard_scale", 1))
+    return replace(design, efficacy=efficacy, hazard=hazard, **own)
+
+
+def design_names(design: Design) -> tuple[str, str]:
+    """The last part of a scenario's ID, and the same in words."""
+    cases, time = design.crossover_cases, design.crossover_time
+    if cases is not None:
+        return f"cross_{cases}_cases", f"Cross at {cases:,} cases"
+    if time is None:
+        return "parallel", "Parallel trial"
+    if time == 0:
+        return "cross_uniform", "Uniform crossover"
+    return f"cross_{time:g}_year", f"Cross at {years(time)}"
+
+
+def years(time: float) -> str:
+    return f"{time:g} year" if time == 1 else f"{time:g} years"

@@ -1,24 +1,31 @@
-"""`compare_designs`: run a plan on the study runner, and keep what it found."""
+"""`compare_designs`: run a plan on the study runner, and show and plot what it found."""
 
 import io
+import textwrap
 from dataclasses import dataclass
+from itertools import cycle, product
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from vecross import style
 from vecross.base import checks
 from vecross.base.errors import warn
-from vecross.base.resources import write_atomically
+from vecross.base.resources import write_files
+from vecross.base.words import MODEL_NAMES, confidence, duration
 from vecross.planning import design_text, measures
-from vecross.planning.plan import Plan, Source, read_plan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from vecross.planning.plan import Plan, read_plan
+from vecross.simulate.design import Design
+from vecross.simulate.plan_file import Source
 
 PLOTS = ("power", "precision", "accuracy", "cases")
+_REFERENCE: dict[str, Any] = {"color": style.TRUTH, "linestyle": "--", "linewidth": 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +69,7 @@ class DesignComparison:
     def __repr__(self) -> str:
         return design_text.as_text(self._plan, self.results, self.warnings)
 
-    def plot(self, kind: str = "power", model: str | None = None) -> "Figure":
+    def plot(self, kind: str = "power", model: str | None = None) -> Figure:
         """Plot the designs against each other.
 
         Parameters
@@ -77,12 +84,13 @@ class DesignComparison:
         figure
             The Matplotlib figure.
         """
-        from vecross.planning.design_plots import draw
+        import matplotlib.pyplot as plt
 
         models = self._plan.analysis.models
         model = models[0] if model is None else checks.choice("model", model, models)
         checks.choice("kind", kind, PLOTS)
-        return draw(self._plan, self.results, kind, model, shown=True)
+        with style.where_unset():
+            return _draw(plt.figure(), self._plan, self.results, kind, model)
 
 
 def compare_designs(
@@ -135,7 +143,11 @@ def compare_designs(
     checked = read_plan(plan, replicates).resuming(folder)
     warn(*checked.warnings)
 
-    outputs = ["results.csv", "summary.txt", *_plot_files(checked)]
+    plots = {  # No file is named after anything that a user wrote.
+        "cases.png" if kind == "cases" else f"{kind}-{model}.png": (kind, model)
+        for kind, model in product(PLOTS, checked.analysis.models)
+    }
+    outputs = ["results.csv", "summary.txt", *plots]
     trials = checked.study().run(folder, outputs, jobs, scheduler, progress)
     trials = trials.rename(columns={"scenario": "design"}).drop(columns="failure")
     results = measures.summarise(checked, trials)
@@ -143,27 +155,130 @@ def compare_designs(
     warn(*study_warnings)
     comparison = DesignComparison(results, trials, (*checked.warnings, *study_warnings), checked)
     if folder is not None:
-        _save(comparison, folder)
+        files = {"results.csv": design_text.as_csv(results)}
+        for name, plot in plots.items():
+            with style.context(), io.BytesIO() as image:  # Outside pyplot, no window opens.
+                _draw(Figure(), checked, results, *plot).savefig(image, format="png", dpi=150)
+                files[name] = image.getvalue()
+        write_files(folder, {**files, "summary.txt": f"{comparison}\n"})
     return comparison
 
 
-def _plot_files(plan: Plan) -> dict[str, tuple[str, str]]:
-    """Each plot's kind and model. No file is named after anything that a user wrote."""
-    return {
-        "cases.png" if kind == "cases" else f"{kind}-{model}.png": (kind, model)
-        for kind in PLOTS
-        for model in plan.analysis.models
-    }
+def _colour(design: Design) -> str:
+    """The book's colour for this kind of design: parallel, slow, or by its trigger."""
+    if design.crossover_time is None and design.crossover_cases is None:
+        return style.DESIGNS["parallel"]
+    if design.crossover_duration >= design.follow_up / 4:
+        return style.DESIGNS["cross_uniform"]
+    return style.DESIGNS["cross_150_cases" if design.crossover_cases else "cross_1_year"]
 
 
-def _save(comparison: DesignComparison, folder: Path) -> None:
-    from vecross.planning.design_plots import draw
+class _Drawing:
+    """One model's results, with each design in its kind's colour and a marker of its own.
 
-    write_atomically(folder / "results.csv", design_text.as_csv(comparison.results))
-    write_atomically(folder / "summary.txt", f"{comparison}\n")
-    for name, (kind, model) in _plot_files(comparison._plan).items():
-        image = io.BytesIO()
-        figure = draw(comparison._plan, comparison.results, kind, model, shown=False)
-        with style.context():
-            figure.savefig(image, format="png", dpi=150)
-        write_atomically(folder / name, image.getvalue())
+    Bars reach 1.96 Monte Carlo standard errors to either side.
+    """
+
+    def __init__(self, figure: Figure, plan: Plan, results: pd.DataFrame, model: str) -> None:
+        self.figure, self.plan, self.results, self.model = figure, plan, results, model
+        self.line_styles: dict[str, dict[str, Any]] = {
+            name: {"color": _colour(design), "marker": marker, "markersize": 6, "linewidth": 1.5}
+            | {"linestyle": dashes}
+            for (name, design), marker, dashes in zip(
+                plan.designs.items(), cycle("os^Dv<>P"), cycle(["-", "--", ":"])
+            )
+        }
+        self.labels = [textwrap.fill(name, 26) for name in plan.designs]
+        lines = 1 + max(label.count("\n") for label in self.labels)
+        self.list_height = len(self.labels) * (0.1 + 0.18 * lines)  # inches
+
+    def by_design(self, ax: Axes, measure: str, model: str = "", scale: float = 1) -> None:
+        """One row for each design, with the measure at its last time."""
+        for y, (name, line_style) in enumerate(self.line_styles.items()):
+            rows = (
+                measures.select(self.results, name, measure, model).dropna(subset="value").tail(1)
+            )
+            for value, mcse in scale * rows[["value", "mcse"]].to_numpy():
+                ax.errorbar(value, y, xerr=1.96 * mcse, clip_on=False, **line_style)
+            if rows.empty:
+                beside = ax.get_yaxis_transform()
+                ax.text(0.03, y, "none", color=style.GREY, va="center", transform=beside)
+        ax.set_yticks(range(len(self.labels)), self.labels, parse_math=False)
+        ax.set_ylim(len(self.labels) - 0.5, -0.5)
+        ax.grid(True, axis="both")
+
+    def by_time(self, ax: Axes, measure: str, label: str, scale: float = 100) -> None:
+        """One line for each design, moved a little sideways so that the bars stay apart."""
+        times, count = np.array(self.plan.analysis.times), len(self.line_styles)
+        span = np.ptp(times) or times[0] or 1  # a single time still needs an axis of some width
+        shifts = (np.arange(count) - (count - 1) / 2) * span * min(0.015, 0.08 / count)
+        for shift, (name, line_style) in zip(shifts, self.line_styles.items(), strict=True):
+            numbers = measures.select(self.results, name, measure, self.model)[
+                ["value", "mcse"]
+            ].to_numpy()
+            # A wild extrapolation is left out, since it would overflow the axis.
+            value, mcse = scale * np.where(np.abs(numbers) < 1e100, numbers, np.nan).T
+            ax.errorbar(times + shift, value, yerr=1.96 * mcse, **line_style)
+        ax.set(xlabel=f"Time since {self.plan.origin} ({self.plan.unit})", ylabel=label)
+        ax.set_xlim(times[0] - 0.07 * span, times[-1] + 0.07 * span)
+        if len(times) <= 5:
+            ax.set_xticks(times, [f"{time:.4g}" for time in times])
+
+    def with_legend(self) -> list[Axes]:
+        """Two panels, with the designs named beneath."""
+        self.figure.set_size_inches(7, 3.4 + 0.45 * self.list_height)
+        handles = [Line2D([], [], **line_style) for line_style in self.line_styles.values()]
+        legend = self.figure.legend(
+            handles, ["-"] * len(handles), loc="outside lower center", ncols=2
+        )
+        # Set afterwards, since Matplotlib would drop a label that starts with an underscore.
+        for text, label in zip(legend.get_texts(), self.labels, strict=True):
+            text.set(text=label, parse_math=False)
+        return list(self.figure.subplots(1, 2))
+
+    def cases(self) -> None:
+        self.figure.set_size_inches(7, 1.2 + self.list_height)
+        left, right = self.figure.subplots(1, 2, sharey=True)
+        for ax, measure in ((left, "cases"), (right, "crossover_time")):
+            self.by_design(ax, measure)
+            ax.set_xlim(0, 1.1 * max(ax.get_xlim()[1], 0.1))
+        left.set(title="Cases", xlabel="Mean number in a trial")
+        right.set(title="Crossover trigger", xlabel=f"Mean time ({self.plan.unit})")
+
+    def precision(self) -> None:
+        left, right = self.with_legend()
+        self.by_time(left, "log_hr_empirical_se", "Empirical SE, log hazard ratio", 1)
+        self.by_time(right, "ve_width", "Median width (VE points)")
+        left.set(title="Standard error", ylim=(0, None))
+        right.set(title=f"{confidence(self.plan.analysis.level)} interval", ylim=(0, None))
+
+    def accuracy(self) -> None:
+        left, right = self.with_legend()
+        self.by_time(left, "log_hr_bias", "Bias, log hazard ratio", 1)
+        self.by_time(right, "coverage", "Intervals with the true VE (%)")
+        for ax, title, aim in (left, "Bias", 0), (right, "Coverage", self.plan.analysis.level):
+            ax.axhline(100 * aim, **_REFERENCE)
+            ax.set_title(title)
+
+    def power(self) -> None:
+        """Harm is shown at the last time, and only if some design has it there."""
+        last = self.plan.analysis.times[-1]
+        panels = {"power_waning": "Waning"}
+        if any(design.efficacy(last) < 0 for design in self.plan.designs.values()):
+            panels["power_harm"] = f"Harm\nat {duration(last, self.plan.unit)}"
+        if self.plan.above is not None:
+            above = f"Above {100 * self.plan.above:g}%"
+            panels["power_above"] = f"{above}\nat {duration(last, self.plan.unit)}"
+        self.figure.set_size_inches(7, 1.4 + self.list_height)
+        axes = self.figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+        for ax, (measure, title) in zip(axes, panels.items(), strict=True):
+            self.by_design(ax, measure, self.model, 100)
+            ax.axvline(50 * (1 - self.plan.analysis.level), **_REFERENCE)
+            ax.set(title=title, xlabel="Power (%)", xlim=(-4, 104))
+
+
+def _draw(figure: Figure, plan: Plan, results: pd.DataFrame, kind: str, model: str) -> Figure:
+    getattr(_Drawing(figure, plan, results, model), kind)()
+    if kind != "cases":
+        figure.suptitle(f"The {MODEL_NAMES[model]} model", fontsize=11)
+    return figure

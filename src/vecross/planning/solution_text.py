@@ -12,12 +12,12 @@ from vecross.planning.design_text import aligned, paragraph
 from vecross.planning.goal import Goal
 from vecross.planning.plan import Plan
 
-_LEAST = {
-    "n": "smallest size",
-    "crossover_time": "earliest crossover",
-    "crossover_cases": "lowest case trigger",
+# What is sought, and what one value of it is called
+_WORDS = {
+    "n": ("smallest size", "size"),
+    "crossover_time": ("earliest crossover", "time of crossover"),
+    "crossover_cases": ("lowest case trigger", "trigger"),
 }
-_NOUN = {"n": "size", "crossover_time": "time of crossover", "crossover_cases": "trigger"}
 
 
 def _amount(value: float) -> str:
@@ -32,9 +32,11 @@ def _measure(goal: Goal, value: float, mcse: float | None = None) -> str:
     return f"{100 * value:.1f}{unit}{error}"
 
 
-def _answer(plan: Plan, goal: Goal, unknown: str, row: Any, steps: pd.DataFrame) -> Iterator[str]:
-    unit = {"n": "participants", "crossover_time": plan.unit, "crossover_cases": "cases"}[unknown]
-    simulated = _measure(goal, row.simulated, row.mcse)
+def _answer(plan: Plan, goal: Goal, row: Any, steps: pd.DataFrame) -> Iterator[str]:
+    unit = {"n": "participants", "crossover_time": plan.unit, "crossover_cases": "cases"}[
+        row.unknown
+    ]
+    simulated, (_, noun) = _measure(goal, row.simulated, row.mcse), _WORDS[row.unknown]
     if row.value < np.inf:
         upper = _amount(row.upper) if row.upper < np.inf else f"over {_amount(row.most)}"
         yield (
@@ -43,13 +45,13 @@ def _answer(plan: Plan, goal: Goal, unknown: str, row: Any, steps: pd.DataFrame)
         )
     else:
         yield (
-            f"{row.design}: no {_NOUN[unknown]} up to {_amount(row.most)} {unit} reaches the goal. "
+            f"{row.design}: no {noun} up to {_amount(row.most)} {unit} reaches the goal. "
             f"The nearest is {_amount(row.shown)}, which gives {simulated}."
         )
         if row.lower < np.inf:
             yield "That is within Monte Carlo error of the goal, so try more replicates."
     cases = plan.designs[row.design].crossover_cases
-    if unknown == "n" and cases and _size_buys_little(plan, goal, steps):
+    if row.unknown == "n" and cases and _size_buys_little(plan, goal, steps):
         yield (
             f"A larger trial reaches {cases:,} cases sooner, and so crosses over sooner. More "
             "people may therefore add little precision, or even lose some: see the table."
@@ -77,12 +79,7 @@ def _size_buys_little(plan: Plan, goal: Goal, steps: pd.DataFrame) -> bool:
 
 
 def as_text(
-    plan: Plan,
-    goal: Goal,
-    unknown: str,
-    results: pd.DataFrame,
-    steps: pd.DataFrame,
-    warnings: Sequence[str],
+    plan: Plan, goal: Goal, results: pd.DataFrame, steps: pd.DataFrame, warnings: Sequence[str]
 ) -> str:
     when, value = f"{duration(goal.time, plan.unit)} after {plan.origin}", f"{100 * goal.value:g}"
     above = 100 * (goal.above or 0)
@@ -94,13 +91,13 @@ def as_text(
     }[goal.measure]
     if goal.measure == "power_harm" and plan.analysis.confirms_harm(plan.analysis.models[0]):
         aim += ", which the shape-free curve must confirm"
-    blocks = [
-        paragraph(
-            f"We seek the {_LEAST[unknown]} that gives {aim}, with the "
-            f"{MODEL_NAMES[plan.analysis.models[0]]} model. Each simulation has "
-            f"{plan.replicates:,} trials, and Monte Carlo standard errors are in brackets."
-        )
-    ]
+    (unknown,), model = results["unknown"].unique(), MODEL_NAMES[plan.analysis.models[0]]
+    opening = (
+        f"We seek the {_WORDS[unknown][0]} that gives {aim}, with the {model} model. Each "
+        f"simulation has {plan.replicates:,} trials, and Monte Carlo standard errors are in "
+        "brackets."
+    )
+    blocks = [paragraph(opening)]
     noun = "width" if goal.measure == "ve_width" else "power"
     for row in results.itertuples():
         lines = [[unknown, f"predicted {noun}", f"simulated {noun}", "cases", "trigger time"]]
@@ -110,6 +107,6 @@ def as_text(
             measures = _measure(goal, predicted), _measure(goal, simulated, mcse)
             trigger = "-" if np.isnan(time) else _amount(time)
             lines.append([_amount(tried), *measures, f"{cases:,.0f}", trigger])
-        sentences = _answer(plan, goal, unknown, row, of_design)
+        sentences = _answer(plan, goal, row, of_design)
         blocks += [paragraph(" ".join(sentences)), aligned(lines)]
     return "\n\n".join([*blocks, *(paragraph(f"Warning: {note}.") for note in warnings)])

@@ -1,7 +1,12 @@
-"""`solve_design`: the smallest trial, or the earliest crossover, that reaches a goal."""
+"""`solve_design`: the smallest trial, or the earliest crossover, that reaches a goal.
+
+The expected information gives the shape of the curve from setting to score. Simulation moves that
+curve up or down, so a few studies near the answer are enough to place it.
+"""
 
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
+from decimal import ROUND_CEILING, Context
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,18 +15,24 @@ import numpy as np
 import pandas as pd
 
 from vecross.base import checks
+from vecross.base.arrays import Floats
 from vecross.base.errors import InputError, warn
 from vecross.base.options import UNKNOWNS
-from vecross.base.resources import write_atomically
+from vecross.base.resources import write_files
+from vecross.cox.curves import Constant
 from vecross.planning import design_text, measures, solution_text
 from vecross.planning.goal import Goal
-from vecross.planning.plan import Plan, Source, read_plan
-from vecross.planning.search import Answer, search, with_setting
-from vecross.simulate.design import MAX_PARTICIPANTS
-from vecross.study.folder import claim
+from vecross.planning.plan import Plan, read_plan
+from vecross.simulate.design import MAX_PARTICIPANTS, Design
+from vecross.simulate.expected import expected
+from vecross.simulate.plan_file import Source
 from vecross.study.monte_carlo import Measure
+from vecross.study.runner import claim
 
-_OUTPUTS = ("solution.csv", "steps.csv", "summary.txt", "steps")
+_OUTPUTS = ("solution.csv", "steps.csv", "summary.txt")
+_ROUNDS = 5  # the most studies that may be run before the final check
+_Offset = tuple[float, float, float]  # a value, its score less the prediction, and that one's error
+_PARALLEL: dict[str, Any] = {"crossover_time": None, "crossover_cases": None}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,93 +160,141 @@ def solve_design(
     settings = checked.settings() | {"command": "solve", **question}
     settings["replicates"] = checked.replicates
     running = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    asked = {"unknown": unknown, "measure": goal.measure, "time": goal.time, "goal": goal.value}
     answers, steps, messages = [], [], list(checked.warnings)
-    with nullcontext() if folder is None else claim(folder, settings, _OUTPUTS):
-        for number, name in enumerate(checked.designs, 1):
-            subfolder = None if folder is None else folder / "steps" / str(number)
-            solver = _Solver(checked, name, goal, unknown, subfolder, running)
-            answers.append(solver.solve(most))
-            steps += solver.steps
-            messages += solver.warnings
+    with nullcontext() if folder is None else claim(folder, settings, [*_OUTPUTS, "steps"]):
+        for number, (name, design) in enumerate(checked.designs.items(), 1):
+            one = replace(checked, designs={name: design})
+            place = folder and folder / "steps" / str(number)
+            answer, studies, doubts = _search(one, goal, unknown, most, place, **running)
+            answers.append({"design": name, **asked, **answer})
+            steps += studies
+            messages += doubts
         results, tried = pd.DataFrame(answers), pd.DataFrame(steps)
-        text = solution_text.as_text(checked, goal, unknown, results, tried, messages)
+        text = solution_text.as_text(checked, goal, results, tried, messages)
         if folder is not None:
-            write_atomically(folder / "solution.csv", design_text.as_csv(results))
-            write_atomically(folder / "steps.csv", design_text.as_csv(tried))
-            write_atomically(folder / "summary.txt", f"{text}\n")
+            contents = design_text.as_csv(results), design_text.as_csv(tried), f"{text}\n".encode()
+            write_files(folder, dict(zip(_OUTPUTS, contents, strict=True)))
     warn(*messages)
     return DesignSolution(results, tried, tuple(messages), text)
 
 
-@dataclass
-class _Solver:
-    """The studies of one design, each on its own random numbers and in its own folder."""
+def _with_setting(design: Design, unknown: str, value: float) -> Design:
+    """The design with this value for the unknown. A trigger replaces one of either kind."""
+    changes: dict[str, Any] = {} if unknown == "n" else _PARALLEL
+    return replace(design, **{**changes, unknown: value})
 
-    plan: Plan
-    name: str
-    goal: Goal
-    unknown: str
-    folder: Path | None
-    running: dict[str, Any]
 
-    def __post_init__(self) -> None:
-        self.design = self.plan.designs[self.name]
-        self.steps: list[dict[str, Any]] = []
-        self.warnings: list[str] = []
+def _round_up(value: float, unknown: str) -> float:
+    """Round up to three figures, which is more than a simulation can tell apart."""
+    rounded = float(Context(3, ROUND_CEILING).create_decimal(f"{value:.10g}"))
+    return rounded if unknown == "crossover_time" else np.ceil(rounded)  # of people, or cases
 
-    def simulate(self, value: float, predicted: float) -> Measure:
-        """Run a study at this value, keep its row and its warnings, and return its score."""
-        designs = {self.name: with_setting(self.design, self.unknown, value)}
-        plan = replace(self.plan, designs=designs, seed=self.plan.seed + len(self.steps))
-        folder = None
-        if self.folder is not None:
-            folder = self.folder / f"{len(self.steps) + 1}-{value:.12g}"
-        trials = plan.study().run(folder, **self.running).rename(columns={"scenario": "design"})
-        results = measures.summarise(plan, trials)
-        (simulated, mcse), score = self.goal.simulated(results)
-        self.warnings = measures.study_warnings(plan, trials, results)
-        self.steps.append(
-            {"design": self.name, "value": value, "predicted": self.goal.from_score(predicted)}
+
+def _candidates(design: Design, unknown: str, most: float | None) -> Floats:
+    """Up to 25 values that span the range to be searched."""
+    if unknown == "crossover_time":
+        return np.linspace(0, most or design.duration, 25)
+    if unknown == "n":
+        least = max(20, design.crossover_cases or 0)
+        if most is None:
+            growth = 10 if design.crossover_cases else 100
+            most = min(design.n * growth, 1_000_000)
+        return np.unique(np.geomspace(least, max(most, least + 1), 25).round())
+    cases = expected(replace(design, **_PARALLEL), Constant()).cases
+    return np.unique(np.linspace(1, max(2, min(most or cases, design.n)), 25).round())
+
+
+def _least_value(predicted: dict[float, float], target: float, unknown: str) -> float:
+    """The least value at which the predicted score reaches the target, by interpolation."""
+    values, scores = np.array(sorted(predicted.items())).T
+    enough = np.flatnonzero(scores >= target)
+    if not enough.size:
+        return np.inf
+    if enough[0] == 0:
+        return float(values[0])
+    either_side = slice(enough[0] - 1, enough[0] + 1)
+    crossing = float(np.interp(target, scores[either_side], values[either_side]))
+    return min(_round_up(crossing, unknown), float(values[-1]))
+
+
+def _pooled_offset(offsets: list[_Offset], near: float) -> Measure:
+    """The inverse-variance mean of the offsets within 15% of a value, or else of the closest."""
+    if not offsets:
+        return Measure(-np.inf, 0.0)  # no study gave a score, so no value is known to be enough
+    values, sizes, errors = np.array(offsets).T
+    distance = np.abs(values - near)
+    weights = (distance <= max(0.15 * near, distance.min())) / errors**2
+    return Measure(float(weights @ sizes / weights.sum()), float(weights.sum() ** -0.5))
+
+
+def _search(
+    plan: Plan, goal: Goal, unknown: str, most: float | None, folder: Path | None, **running: Any
+) -> tuple[dict[str, Any], list[dict[str, Any]], list[str]]:
+    """Simulate where the goal is predicted to be met, correct the prediction, and repeat.
+
+    The plan has one design. The result is its answer, a row for each study, and the warnings of the
+    study at the answer. Each study has its own random numbers, and its own place in `folder`.
+    """
+    ((name, design),) = plan.designs.items()
+    steps: list[dict[str, Any]] = []
+    offsets: list[_Offset] = []
+
+    def predict(value: float) -> float:
+        # The floor keeps a design that determines nothing finite, so that it can be interpolated.
+        return max(goal.predicted(_with_setting(design, unknown, value), plan.analysis), -50)
+
+    def least(offset: float) -> float:
+        return _least_value(predicted, goal.score(goal.value) - offset, unknown)
+
+    def study(value: float) -> list[str]:
+        designs = {name: _with_setting(design, unknown, value)}
+        step = replace(plan, designs=designs, seed=plan.seed + len(steps))
+        place = folder and folder / f"{len(steps) + 1}-{value:.12g}"
+        trials = step.study().run(place, **running).rename(columns={"scenario": "design"})
+        results, predicted[value] = measures.summarise(step, trials), predict(value)
+        (simulated, mcse), (score, error) = goal.simulated(results)
+        if np.isfinite(score + error):
+            offsets.append((value, score - predicted[value], max(error, 1e-4)))
+        steps.append(
+            {"design": name, "value": value, "predicted": goal.from_score(predicted[value])}
             | {"simulated": simulated, "mcse": mcse}
-            | {name: trials[name].mean() for name in ("cases", "crossover_time")}
+            | {column: trials[column].mean() for column in ("cases", "crossover_time")}
         )
-        return score
+        return measures.study_warnings(step, trials, results)
 
-    def solve(self, most: float | None) -> dict[str, Any]:
-        """This design's row of the results."""
-        goal = self.goal
-        answer = search(self.design, self.plan.analysis, goal, self.unknown, most, self.simulate)
-        check, check_warnings = self.steps[-1], self.warnings
-        shortfall = goal.value - check["simulated"]
-        if goal.measure == "ve_width":
-            shortfall = -shortfall
-        passed = shortfall <= 4 * check["mcse"]  # and so False if the check gave NaN
-        if answer.value < np.inf and not passed:
-            check_warnings.append(
-                f"design {self.name!r}: the check at {answer.value:g} fell clearly short of the "
-                "goal, so the answer is too low. Compare a few larger values directly"
-            )
-        if self.unknown == "n" and self.design.crossover_cases is not None:
-            self._simulate_other_sizes(answer, already=check["value"])
-        self.warnings = check_warnings  # only those of the study at the answer are reported
-        return {
-            "design": self.name,
-            "unknown": self.unknown,
-            "measure": goal.measure,
-            "time": goal.time,
-            "goal": goal.value,
-            **answer._asdict(),
-            "simulated": check["simulated"],
-            "mcse": check["mcse"],
-        }
+    predicted = {value: predict(value) for value in _candidates(design, unknown, most).tolist()}
+    most, most_promising = max(predicted), max(predicted, key=lambda value: predicted[value])
+    value = least(0)
+    for _ in range(_ROUNDS):
+        studied = value if value < np.inf else most_promising
+        warnings = study(studied)
+        offset, error = _pooled_offset(offsets, studied)
+        last, value = value, least(offset)
+        if value == last or abs(value - last) <= 0.1 * last < np.inf:
+            break
 
-    def _simulate_other_sizes(self, answer: Answer, already: float) -> None:
-        """More people reach a case trigger sooner and may add little, so the steps show that."""
-        if answer.value < np.inf:
-            sizes = answer.shown * np.array([2, 4])
-        else:
-            sizes = answer.most / np.array([10, 3, 1])
-        for size in np.unique(sizes.clip(self.design.crossover_cases, answer.most).round()):
-            if size != already:
-                design = with_setting(self.design, "n", size)
-                self.simulate(size, self.goal.predicted(design, self.plan.analysis))
+    if value < np.inf:
+        warnings = study(value)  # a check, which does not move the answer
+    check = steps[-1]
+    answer = {
+        "value": value,
+        "lower": least(offset + 1.96 * error),
+        "upper": least(offset - 1.96 * error),
+        "shown": value if value < np.inf else most_promising,
+        "most": most,
+        "simulated": check["simulated"],
+        "mcse": check["mcse"],
+    }
+    shortfall = (goal.value - check["simulated"]) * (-1 if goal.measure == "ve_width" else 1)
+    if value < np.inf and not shortfall <= 4 * check["mcse"]:  # The check may have given NaN.
+        warnings.append(
+            f"design {name!r}: the check at {value:g} fell clearly short of the goal, so the "
+            "answer is too low. Compare a few larger values directly"
+        )
+    if unknown == "n" and design.crossover_cases is not None:
+        # More people reach a case trigger sooner and may add little, so the steps show that.
+        sizes = value * np.array([2, 4]) if value < np.inf else most / np.array([10, 3, 1])
+        for size in np.setdiff1d(sizes.clip(design.crossover_cases, most).round(), check["value"]):
+            study(size)
+    return answer, steps, warnings

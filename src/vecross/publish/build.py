@@ -1,27 +1,29 @@
 """Build the HTML book in a temporary folder, then copy it to where it was asked for."""
 
-import json
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import nbformat
 from nbformat.v4 import new_markdown_cell
 
-from vecross import __version__
-from vecross.base.errors import InputError
-from vecross.base.resources import ROOT
+from vecross.base import __version__
+from vecross.base.resources import ROOT, Manifest
 from vecross.publish import lite, wheels
-from vecross.publish.execute import execute_files, without_colour
-from vecross.publish.handouts import instructor_copy
+from vecross.publish.chapters import instructor_copy
+from vecross.publish.execute import execute_files
 from vecross.publish.pdf import chromium, write_pdf
-from vecross.publish.sources import LAUNCH, copy_sources, notebooks, require_extra, require_sources
+from vecross.publish.sources import (
+    LAUNCH,
+    copy_sources,
+    notebooks,
+    require_extra,
+    require_sources,
+    run_tool,
+)
 
 EXTRA = ("jupyter_book", "lifelines", "sphinx_exercise", "sphinx-mathjax-offline")
-MANIFEST = ".vecross-book.json"  # the files of the last build, which alone may be replaced
+_LAST_BUILD = Manifest(".vecross-book.json", "files")
 
 
 def build(
@@ -42,7 +44,7 @@ def build(
     lite.check(browser, pyodide)
     require_extra("building the book", "book", *EXTRA)
     # These are tried now, and not after minutes of work.
-    _refuse_to_overwrite(out, ["index.html", "book.pdf"] if pdf else ["index.html"])
+    _LAST_BUILD.check(out, ["index.html", "book.pdf"] if pdf else ["index.html"])
     if pdf:
         with chromium():
             pass
@@ -62,7 +64,10 @@ def build(
             write_pdf(sources, html)
         if browser:
             _add_site(sources, html / "lite", pyodide)
-        _publish(html, out)
+        paths = sorted(path for path in html.rglob("*") if path.is_file())
+        files = {path.relative_to(html).as_posix(): path.read_bytes() for path in paths}
+        with _LAST_BUILD.replacing(out, files):
+            (out / ".nojekyll").touch()  # or GitHub Pages would hide _static
     return out / "index.html"
 
 
@@ -91,46 +96,6 @@ def _add_site(sources: Path, out: Path, pyodide: Path | None) -> None:
 
 
 def _render(sources: Path) -> Path:
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-    strict = ["--warningiserror", "--nitpick", "--keep-going", "--quiet"]
-    utf8 = {**os.environ, "PYTHONIOENCODING": "utf-8"}
-    done = subprocess.run(
-        [*command, ".", *strict], cwd=sources, env=utf8, capture_output=True, encoding="utf-8"
-    )
-    if done.returncode:
-        problems = done.stderr.rsplit("Traceback (most recent call last)", 1)[0] or done.stderr
-        problems = without_colour(problems).replace(f"{sources}{os.sep}", "").strip()
-        raise InputError(f"the book did not build:\n{problems}")
+    command = ["-c", "from jupyter_book.cli.main import main; main()", "build", "."]
+    run_tool("the book", sources, *command, "--warningiserror", "--nitpick", "--keep-going", "-q")
     return sources / "_build" / "html"
-
-
-def _publish(html: Path, out: Path) -> None:
-    (html / ".nojekyll").touch()  # or GitHub Pages would hide _static
-    names = sorted(path.relative_to(html).as_posix() for path in html.rglob("*") if path.is_file())
-    _refuse_to_overwrite(out, names)
-    for name in _last_build(out).difference(names):
-        (out / name).unlink(missing_ok=True)
-    (out / MANIFEST).write_text(json.dumps({"version": 1, "files": names}), encoding="utf-8")
-    for name in names:
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(html / name, out / name)
-
-
-def _last_build(out: Path) -> set[str]:
-    try:
-        names = json.loads((out / MANIFEST).read_text(encoding="utf-8"))["files"]
-    except (OSError, ValueError, KeyError):
-        return set()
-    return {name for name in names if (out / name).resolve().is_relative_to(out.resolve())}
-
-
-def _refuse_to_overwrite(out: Path, names: list[str]) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give --out a folder.")
-    ours = _last_build(out) | {".nojekyll"}
-    for name in names:
-        if name not in ours and (out / name).exists():
-            raise InputError(
-                f"{out / name} is not from an earlier build of this book, and would be "
-                "overwritten. Move it, or give --out another folder."
-            )

@@ -5,7 +5,7 @@
 
 import atexit
 import os
-import re
+import secrets
 import shutil
 import sys
 import tempfile
@@ -24,10 +24,10 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 
 from vecross.base.errors import InputError
 from vecross.base.resources import NOTEBOOKS
-from vecross.publish.sources import tidy
+from vecross.publish.chapters import tidy
+from vecross.publish.sources import without_colour
 
 CELL_TIMEOUT = 600  # seconds
-KERNEL_STARTS = 3
 
 
 class OwnKernel(AsyncKernelManager):
@@ -37,6 +37,8 @@ class OwnKernel(AsyncKernelManager):
         super().__init__(**options)
         # With nowhere to look for a "python3" kernel, Jupyter falls back on sys.executable.
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+        if os.name == "posix":  # Over TCP, kernels that start side by side can pick the same port.
+            self.transport, self.ip = "ipc", f"{tempfile.gettempdir()}/{secrets.token_hex(6)}"
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         options["env"] = {**options.get("env", os.environ), **default_settings()}
@@ -57,43 +59,22 @@ def default_settings() -> dict[str, str]:
     }
 
 
-def without_colour(message: str) -> str:
-    return re.sub(r"\x1b\[[0-9;]*m", "", message)
-
-
-def run_cells(notebook: nbformat.NotebookNode, folder: Path, environment: dict[str, str]) -> None:
-    for start in range(1, KERNEL_STARTS + 1):
-        client = NotebookClient(
-            notebook,
-            kernel_name="python3",
-            kernel_manager_class=OwnKernel,
-            extra_arguments=["--HistoryManager.enabled=False", "--IPKernelApp.log_level=ERROR"],
-            timeout=CELL_TIMEOUT,
-            record_timing=False,
-            coalesce_streams=True,
-        )
-        try:
-            client.execute(cwd=str(folder), env=environment)
-            return
-        except RuntimeError as error:
-            # Kernels that start side by side can pick the same port. One then dies before any
-            # cell has run, so it is safe to start it again.
-            if "before replying to kernel_info" not in str(error):
-                raise
-            # The client has cleaned up already, and would print a traceback on doing so again.
-            atexit.unregister(client._cleanup_kernel)
-            if start == KERNEL_STARTS:
-                raise
-
-
 def execute_file(path: Path, **defaults: str) -> None:
     """Execute a notebook in its own folder and store the outputs. A failure changes nothing.
 
     `defaults` are environment variables for the kernel, unless the user has set them.
     """
-    notebook = nbformat.read(path, as_version=4)
+    client = NotebookClient(
+        nbformat.read(path, as_version=4),
+        kernel_name="python3",
+        kernel_manager_class=OwnKernel,
+        extra_arguments=["--HistoryManager.enabled=False", "--IPKernelApp.log_level=ERROR"],
+        timeout=CELL_TIMEOUT,
+        record_timing=False,
+        coalesce_streams=True,
+    )
     try:
-        run_cells(notebook, path.parent, {**defaults, **os.environ})
+        notebook = client.execute(cwd=str(path.parent), env={**defaults, **os.environ})
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         raise InputError(f"{path.name} failed. {without_colour(str(error))}") from error
     tidy(notebook)

@@ -21,16 +21,9 @@ from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 from sphinx.util import logging
 
-from vecross import __version__
-from vecross.publish.sources import (
-    EXERCISE_HEADING,
-    LAUNCH,
-    LINK,
-    SOLUTION_HEADING,
-    failed_claims,
-    role,
-    tags,
-)
+from vecross.base import __version__
+from vecross.publish.chapters import EXERCISE_HEADING, SOLUTION_HEADING, failed_claims, role, tags
+from vecross.publish.sources import LAUNCH, LINK
 
 CODE = re.compile(r"(^```.*?^```|`[^`\n]+`)", re.MULTILINE | re.DOTALL)
 TABLE_PROMPTS = {"code_prompt_show": "Show the table", "code_prompt_hide": "Hide the table"}
@@ -40,8 +33,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", _read)
     app.connect("object-description-transform", _keep_straight_quotes)
     app.connect("doctree-read", _colons_after_parameters)
-    app.connect("html-page-context", _drop_thebe, priority=900)
-    app.connect("html-page-context", _offer_the_library, priority=900)
+    app.connect("html-page-context", _amend_page, priority=900)
     return {"parallel_read_safe": True}
 
 
@@ -167,16 +159,11 @@ def _colons_after_parameters(app: Sphinx, tree: nodes.document) -> None:
                 text.parent.replace(text, nodes.Text(":" + text.removeprefix(" --")))
 
 
-def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
-    """Jupyter Book always adds Thebe's scripts, which point at a CDN and log an error."""
+def _amend_page(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    # Jupyter Book always adds Thebe's scripts, which point at a CDN and log an error.
     scripts = context.get("script_files", [])
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
-
-
-def _offer_the_library(
-    app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any
-) -> None:
-    """Put the library's wheel in the menu from which a notebook is downloaded."""
+    # The library's wheel goes in the menu from which a notebook is downloaded.
     for menu in context.get("header_buttons", []):
         if menu.get("label") == "download-buttons" and context["page_source_suffix"] == ".ipynb":
             address = context["pathto"](f"_static/vecross-{__version__}-py3-none-any.whl", 1)

@@ -7,10 +7,22 @@ from pathlib import Path
 from string import Template
 from urllib.parse import urlsplit
 
-from vecross.base.options import COLUMN, COLUMNS, MODELS, SWITCH, TIME, TIMES, Option, flag
-from vecross.publish.form import OPTIONS
+from vecross.base.options import (
+    ANALYSIS_OPTIONS,
+    COLUMN,
+    COLUMNS,
+    MODELS,
+    SWITCH,
+    TIME,
+    TIMES,
+    CoxOptions,
+    Option,
+    flag,
+)
 from vecross.read.settings import ReadOptions
 
+OPTION_SETS = (ReadOptions, CoxOptions, *ANALYSIS_OPTIONS)
+OPTIONS = {name: option for each in OPTION_SETS for name, option in each.declared().items()}
 # The options that most trials need, by their place on the page. All others are folded away.
 _PLACES = {
     "opening": {"encoding": "Text encoding"},

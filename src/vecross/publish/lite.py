@@ -3,33 +3,41 @@
 import json
 import re
 import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
-from importlib.metadata import requires
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 from vecross.base.errors import InputError
 from vecross.publish import wheels
-from vecross.publish.sources import require_extra, role
+from vecross.publish.chapters import role
+from vecross.publish.form_page import write_form
+from vecross.publish.sources import read_text, require_extra, run_tool
 
 _RUNTIME = ("pyodide.mjs", "pyodide.asm.mjs", "pyodide.asm.wasm", "python_stdlib.zip")
 _APPS = ("lab", "notebooks", "tree")  # The toolbar of the first links to the others.
 _LOCK = "pyodide-lock.json"
-_FOR_THE_KERNEL = ("micropip", "ipython", "jedi")
 # Four counts need no more than these. SciPy, the largest package, can wait until a model is fitted.
 _AT_ONCE = ("numpy", "pandas", "matplotlib")
-_FROM_PYODIDE = (*_AT_ONCE, "scipy")
+_FOR_FILES = ("scipy", "openpyxl", "et-xmlfile", "xlrd")  # to read a trial and fit it
 _FOR_STUDIES = ("filelock", "threadpoolctl", "tqdm")
-_FOR_EXCEL = ("openpyxl", "et-xmlfile", "xlrd")
+_FOR_LIFELINES = ("lifelines", "autograd", "autograd-gamma", "formulaic", "interface-meta")
+_FOR_FORMULAIC = ("narwhals", "typing-extensions", "wrapt")  # These Pyodide has.
+_FOR_THE_KERNEL = ("micropip", "ipython", "jedi", "comm")
+PACKAGES = {
+    *_AT_ONCE,
+    *_FOR_FILES,
+    *_FOR_STUDIES,
+    *_FOR_LIFELINES,
+    *_FOR_FORMULAIC,
+    *_FOR_THE_KERNEL,
+}
+# The site carries wheels of the packages that Pyodide lacks. Of any other, it would load its own.
+_CARRIED = {"openpyxl", "et-xmlfile", "filelock", "comm", *_FOR_LIFELINES}
 # Code that goes beyond four counts, and the book's prose, figures and tables.
 _NEEDS_THE_REST = re.compile(
     r"\bvecross\.(?!two_period|VecrossWarning|book import|style)\w|from vecross import (?!style$)"
@@ -69,18 +77,6 @@ _FETCH = """
             here.write_bytes(await (await pyfetch(f"{{site}}/files/{{name}}")).bytes())"""
 
 
-def _with_requirements(name: str) -> list[str]:
-    """A package and all that it needs, as installed here, but for what Pyodide supplies."""
-    found = [name]
-    for package in found:
-        for needed in map(Requirement, requires(package) or ()):
-            other = canonicalize_name(needed.name)
-            applies = needed.marker is None or needed.marker.evaluate({"extra": ""})
-            if applies and other not in (*found, *_FROM_PYODIDE):
-                found.append(other)
-    return found
-
-
 def check(browser: bool, pyodide: Path | None) -> None:
     """Refuse at once what would otherwise fail after minutes of work."""
     if pyodide and not browser:
@@ -97,23 +93,19 @@ def _needed(pyodide: Path) -> tuple[dict[str, Any], list[str]]:
 
     wanted = f"--pyodide needs the unpacked full distribution of Pyodide {PYODIDE_VERSION}"
     try:
-        lock = json.loads((pyodide / _LOCK).read_text(encoding="utf-8"))
+        lock = json.loads(read_text(pyodide / _LOCK))
         python, packages = lock["info"]["python"], lock["packages"]
-    except (OSError, ValueError, KeyError):
-        raise InputError(f"{wanted}, and {pyodide} has no readable {_LOCK}.") from None
-    if not python.startswith(f"{PYODIDE_PYTHON_VERSION}."):
-        raise InputError(f"{wanted}, and {pyodide} is another series, with Python {python}.")
-    kept, missing, waiting = {}, [], [*_FOR_THE_KERNEL, *_FROM_PYODIDE]
-    while waiting:
-        name: str = canonicalize_name(waiting.pop())  # as the lock file spells it
-        if name not in packages:
-            missing.append(name)
-        elif name not in kept:
+        kept, waiting = {}, sorted(PACKAGES - _CARRIED)
+        while waiting:
+            name = waiting.pop().lower().replace("_", "-")  # as the lock file spells it
             kept[name] = packages[name]
-            waiting += kept[name]["depends"]
+            waiting += [other for other in kept[name]["depends"] if other not in kept]
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{wanted}, and {pyodide} has no whole {_LOCK} ({error}).") from None
+    if not python.startswith(f"{PYODIDE_PYTHON_VERSION}.") or _CARRIED & packages.keys():
+        raise InputError(f"{wanted}, and {pyodide} has another Python, or other packages.")
     files = [*_RUNTIME, *(package["file_name"] for package in kept.values())]
-    missing += [name for name in files if not (pyodide / name).is_file()]
-    if missing:
+    if missing := [name for name in files if not (pyodide / name).is_file()]:
         raise InputError(f"{wanted}, and {pyodide} lacks {', '.join(missing[:5])}.")
     return lock | {"packages": kept}, files
 
@@ -130,9 +122,9 @@ def prepare(notebook: NotebookNode, tables: Sequence[str] = ()) -> None:
     notebook.metadata.kernelspec = kernel
     cells = notebook.cells
     code = [cell.source if cell.cell_type == "code" else "" for cell in cells]
-    rest = ["scipy", *_FOR_STUDIES, *_FOR_EXCEL]
+    rest = [*_FOR_FILES, *_FOR_STUDIES]
     if any("lifelines" in cell.source for cell in cells):  # An exercise may ask for it.
-        rest += _with_requirements("lifelines")
+        rest += [*_FOR_LIFELINES, *_FOR_FORMULAIC]
     needs = [at for at, source in enumerate(code) if _NEEDS_THE_REST.search(source)]
     exercises = [at for at, cell in enumerate(cells) if role(cell)]
     first_need = min([*needs, *exercises], default=0)
@@ -164,8 +156,7 @@ def build_site(contents: Path, out: Path, pyodide: Path | None, home: str = ".."
             # JupyterLite's contents panel fails on an output that is stored as a list of lines.
             nbformat.write(notebook, path, split_lines=False)
         wheels.own_wheel(work / "pypi", _AT_ONCE)
-        # The site carries these itself, as Pyodide lacks most of them. The kernel needs comm.
-        for name in (*_FOR_STUDIES, *_FOR_EXCEL, *_with_requirements("lifelines"), "comm"):
+        for name in _CARRIED:
             wheels.repack(work / "pypi", name)
         if pyodide:
             lock, files = _needed(pyodide)
@@ -176,15 +167,11 @@ def build_site(contents: Path, out: Path, pyodide: Path | None, home: str = ".."
                 shutil.copyfile(pyodide / name, embedded / name)
         settings = {"jupyter-lite-schema-version": 0, "jupyter-config-data": _SETTINGS}
         (work / "jupyter-lite.json").write_text(json.dumps(settings), encoding="utf-8")
-        command = [sys.executable, "-m", "jupyterlite_core", "build"]
-        command += [f"--apps={app}" for app in _APPS]
+        command = ["-m", "jupyterlite_core", "build", "--contents=files", "--output-dir=site"]
         command += ["--no-sourcemaps", "--no-unused-shared-packages"]
-        command += ["--contents=files", "--output-dir=site"]
-        done = subprocess.run(command, cwd=work, capture_output=True, errors="replace")
-        if done.returncode:
-            raise InputError(f"the site did not build:\n{(done.stdout + done.stderr)[-2000:]}")
+        run_tool("the site", work, *command, *(f"--apps={app}" for app in _APPS))
         script = f'const openingPage = "../{home}/index.html";\n'
-        script += Path(__file__).with_name("notebook_page.js").read_text(encoding="utf-8")
+        script += read_text(Path(__file__).with_name("notebook_page.js"))
         for app in _APPS:
             with (work / "site" / app / "index.html").open("a", encoding="utf-8") as file:
                 file.write(f'<script type="module">{script}</script>\n')
@@ -195,10 +182,8 @@ def add_form(root: Path, site: Path) -> None:
     """Add `report/`, the form for a reader's own file, which shares the site's packages."""
     from jupyterlite_pyodide_kernel.constants import PYODIDE_CDN_URL
 
-    from vecross.publish.form_page import write_form
-
-    packages = list(_FROM_PYODIDE)
-    for name in ("vecross", *_FOR_EXCEL):
+    packages = [name for name in (*_AT_ONCE, *_FOR_FILES) if name not in _CARRIED]
+    for name in ("vecross", *sorted(_CARRIED.intersection(_FOR_FILES))):
         (wheel,) = (site / "pypi").glob(f"{name.replace('-', '_')}-*.whl")
         packages.append(f"../pypi/{wheel.name}")
     embedded = (site / "static" / "pyodide").is_dir()

@@ -11,7 +11,7 @@ def read(path: str) -> str:
 
     from vecross.base import checks
     from vecross.base.resources import ROOT
-    from vecross.publish.handouts import instructor_copy
+    from vecross.publish.chapters import instructor_copy
     from vecross.publish.sources import notebooks, require_sources
 
     require_sources(ROOT)

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 import yaml
 
-from vecross import __version__
+from vecross.base import __version__
 from vecross.base.errors import InputError
-from vecross.publish.sources import pages, parts, require_extra
+from vecross.publish.sources import pages, parts, read_text, require_extra
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 _JOINED = "book/whole.html"  # at the depth of the first page, whose scripts and styles it keeps
@@ -27,9 +27,7 @@ def chromium() -> Iterator[Any]:
     require_extra("--pdf", "pdf", "playwright", "pypdf")
     from playwright.sync_api import Error, sync_playwright
 
-    choices: list[dict[str, Any]] = [
-        {"executable_path": path} for path in map(shutil.which, _BROWSERS) if path
-    ]
+    choices: Any = [{"executable_path": path} for path in map(shutil.which, _BROWSERS) if path]
     with sync_playwright() as playwright:
         for choice in (*choices, {"channel": "chrome"}, {"channel": "msedge"}, {}):
             try:
@@ -52,8 +50,7 @@ def _article(folder: Path, page: str, names: list[str]) -> Any:
     """A page's content, with anchors of its own, and links that lead within the joined book."""
     from bs4 import BeautifulSoup
 
-    text = (folder / f"{page}.html").read_text(encoding="utf-8")
-    article: Any = BeautifulSoup(text, "html.parser").article
+    article: Any = BeautifulSoup(read_text(folder / f"{page}.html"), "html.parser").article
     for element in article.select("a.headerlink, .launch"):
         element.decompose()
     # The explorers' script finds its parts by their IDs, and nothing links to them.
@@ -85,9 +82,8 @@ def _joined(sources: Path, folder: Path) -> str:
         for page in members:
             title = html.escape(articles[page].h1.text)
             contents += f'<a href="#{_anchor(page)}">{title}<span></span></a>'
-    config = yaml.safe_load((sources / "_config.yml").read_text(encoding="utf-8"))
-    first = (folder / f"{names[0]}.html").read_text(encoding="utf-8")
-    head = re.sub("<title>.*</title>", "", first.partition("</head>")[0])
+    config = yaml.safe_load(read_text(sources / "_config.yml"))
+    head = re.sub(r"(?s)<title>.*?</title>|</head>.*", "", read_text(folder / f"{names[0]}.html"))
     if "tex-chtml.js" not in head:  # A page with no mathematics does not load MathJax.
         head += '<script defer src="../_static/mathjax/tex-chtml.js"></script>'
     return (

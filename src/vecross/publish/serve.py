@@ -8,16 +8,12 @@ import argparse
 from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from mimetypes import MimeTypes
 from pathlib import Path
 
 
 class Handler(SimpleHTTPRequestHandler):
-    extensions_map = {
-        ".css": "text/css",
-        ".js": "text/javascript",
-        ".mjs": "text/javascript",
-        ".wasm": "application/wasm",
-    }
+    extensions_map = MimeTypes().types_map[True]  # Python's own table, and not the system's
 
 
 def main() -> None:

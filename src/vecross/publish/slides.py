@@ -1,5 +1,6 @@
-"""The slides, as single HTML files. They take their figures and exercises from the chapters.
+"""A course's pages, each one HTML file that fetches nothing: slides, explorers and opening page.
 
+The slides take their figures and exercises from the chapters.
 In `slides.md`, `---` divides the slides. Each has a title, its text, and then `Notes:`. Mathematics
 goes between dollar signs, and `{chapter ladder}` becomes that chapter's number. These lines are
 fields, in which WHICH is a number, or words from the figure's description or the exercise's title:
@@ -17,25 +18,23 @@ import base64
 import html
 import io
 import re
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 import nbformat
+from markdown_it import MarkdownIt
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 from nbformat import NotebookNode
+from PIL import Image
 
 from vecross import style
 from vecross.base.errors import InputError
-from vecross.publish import offline
-from vecross.publish.sources import (
-    EXERCISE_HEADING,
-    LINK,
-    SOLUTION_HEADING,
-    chapter_numbers,
-    role,
-)
+from vecross.base.resources import ROOT, WORKSHOP
+from vecross.publish.chapters import EXERCISE_HEADING, SOLUTION_HEADING, outputs, role
+from vecross.publish.sources import LINK, chapter_numbers, read_text
 
 PLANS = {"short": "90_minutes", "long": "half_day"}
 TITLE = "Vaccine durability after placebo crossover"
@@ -44,7 +43,12 @@ _MATHEMATICS = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
 _PLAN_ROW = re.compile(r"^\| (\d:\d\d) \| *(\d*)", re.MULTILINE)
 _POINTS = 20  # Formulas are drawn at this size, and then scaled with the text.
 _WIDE = 1.75  # A figure of this shape or wider goes above the text, and not beside it.
-Item = TypeVar("Item")
+_MARKDOWN = MarkdownIt("commonmark").enable("table")
+# JupyterLite's pages look for this element in the site's opening page.
+_LITE_ROOT = (
+    '<script id="jupyter-config-data" type="application/json" data-jupyter-lite-root=".">'
+    "{}</script>"
+)
 
 
 def _formula(tex: str, displayed: bool) -> str:
@@ -77,18 +81,22 @@ def _html(markdown: str) -> str:
         formulas.append(_formula(match[1] or match[2], displayed=bool(match[1])))
         return f"⟦{len(formulas) - 1}⟧"
 
-    page = offline.MARKDOWN.render(LINK.sub(r"\1", _MATHEMATICS.sub(set_aside, markdown)))
+    page = _MARKDOWN.render(LINK.sub(r"\1", _MATHEMATICS.sub(set_aside, markdown)))
     return re.sub(r"⟦(\d+)⟧", lambda match: formulas[int(match[1])], page)
 
 
+def _chapter_number(root: Path, chapter: str) -> int:
+    numbers = chapter_numbers(root)
+    if f"notebooks/{chapter}" not in numbers:
+        raise InputError(f"slides.md names the chapter {chapter}, which _toc.yml does not number")
+    return numbers[f"notebooks/{chapter}"]
+
+
 def _cells(root: Path, chapter: str) -> list[NotebookNode]:
-    path = root / "notebooks" / f"{chapter}.ipynb"
-    if not path.is_file():
-        raise InputError(f"slides.md names the chapter {chapter}, and there is no {path.name}")
-    return nbformat.read(path, as_version=4).cells
+    return nbformat.read(root / "notebooks" / f"{chapter}.ipynb", as_version=4).cells
 
 
-def _choose(items: list[tuple[str, Item]], which: str, kind: str, chapter: str) -> tuple[int, Item]:
+def _choose(items: list[tuple[str, Any]], which: str, kind: str, chapter: str) -> tuple[int, Any]:
     """The one item with this number, or with these words in its description, and its number."""
     matches = [
         (number, item)
@@ -107,18 +115,14 @@ def _choose(items: list[tuple[str, Item]], which: str, kind: str, chapter: str) 
 def _figure(root: Path, name: str) -> tuple[str, bool]:
     """The figure, and whether it is wide."""
     if name == "welcome":
-        return offline.welcome_figure(root), False
+        data = base64.b64encode((root / "book/_static/idea.svg").read_bytes()).decode()
+        alt = re.findall(r":alt: (.*)", read_text(root / "book/index.md"))[0]
+        return f'<img alt="{html.escape(alt)}" src="data:image/svg+xml;base64,{data}">', False
     chapter, _, which = name.partition(" ")
     cells = [cell for cell in _cells(root, chapter) if not role(cell)]
-    outputs = [output for cell in cells for output in cell.get("outputs", [])]
-    images = [
-        (output.metadata["image/png"]["alt"], output)
-        for output in outputs
-        if "image/png" in output.get("data", {})
-    ]
+    images = [(image.metadata["image/png"]["alt"], image) for image in outputs(cells, "image/png")]
     _, image = _choose(images, which, "figure", chapter)
-    header = base64.b64decode(image.data["image/png"])
-    width, height = int.from_bytes(header[16:20]), int.from_bytes(header[20:24])
+    width, height = Image.open(io.BytesIO(base64.b64decode(image.data["image/png"]))).size
     return _output(image), width / height >= _WIDE
 
 
@@ -132,13 +136,6 @@ def _output(output: NotebookNode) -> str:
     if "text/html" in data:
         return data["text/html"]
     return f"<pre>{html.escape(output.get('text') or data.get('text/plain', ''))}</pre>"
-
-
-def _chapter_number(root: Path, chapter: str) -> int:
-    numbers = chapter_numbers(root)
-    if f"notebooks/{chapter}" not in numbers:
-        raise InputError(f"slides.md names the chapter {chapter}, which _toc.yml does not number")
-    return numbers[f"notebooks/{chapter}"]
 
 
 def _exercise(root: Path, name: str, kind: str) -> tuple[str, str]:
@@ -162,7 +159,7 @@ def _exercise(root: Path, name: str, kind: str) -> tuple[str, str]:
 
 def _slides(root: Path, plan: str) -> list[tuple[str, str, str, str]]:
     """The class, title, content and notes of each slide in a plan, as HTML."""
-    text = (root / "book" / "workshop" / "slides.md").read_text(encoding="utf-8")
+    text = read_text(root / "book" / "workshop" / "slides.md")
     text = re.sub(r"\{chapter (\w+)\}", lambda match: str(_chapter_number(root, match[1])), text)
     slides = []
     for source in text.split("\n---\n"):
@@ -187,7 +184,7 @@ def _slides(root: Path, plan: str) -> list[tuple[str, str, str, str]]:
 
 def _timetable(root: Path, plan: str) -> dict[int, str]:
     """The times of each activity in a plan, by the number of its first slide."""
-    page = (root / "book" / "instructors.md").read_text(encoding="utf-8")
+    page = read_text(root / "book" / "instructors.md")
     tables = [rows for section in page.split("\n## ") if (rows := _PLAN_ROW.findall(section))]
     rows = dict(zip(PLANS, tables, strict=True))[plan]
     return {int(first): f"{start} to {end}" for (start, first), (end, _) in pairwise(rows)}
@@ -203,11 +200,34 @@ def deck_and_notes(root: Path, plan: str) -> tuple[str, str]:
         content = f"<h1>{title}</h1>{content}<aside hidden>{note}</aside>"
         deck.append(f'<section class="{kind}">{content}</section>')
         notes.append(f"<h3>{number}. {title}</h3>{note}")
+    shown = _page(TITLE, "\n".join(deck), [folder / "slides.css"], [folder / "slides.js"])
+    printed = f"<main><h1>Speaker's notes</h1>{''.join(notes)}</main>"
+    return shown, _page("Speaker's notes", printed, [folder / "page.css"])
+
+
+def _page(title: str, body: str, styles: Sequence[Path], scripts: Sequence[Path] = ()) -> str:
     return (
-        offline.page(TITLE, "\n".join(deck), [folder / "slides.css"], [folder / "slides.js"]),
-        offline.page(
-            "Speaker's notes",
-            f"<main><h1>Speaker's notes</h1>{''.join(notes)}</main>",
-            [folder / "page.css"],
-        ),
+        '<!DOCTYPE html>\n<html lang="en-GB"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{title}</title>'
+        f"<style>{''.join(map(read_text, styles))}</style></head>\n<body>{body}"
+        + "".join(f"<script>{read_text(path)}</script>" for path in scripts)
+        + "</body></html>\n"
     )
+
+
+def explorers() -> str:
+    """The book's page of sliders."""
+    static, source = ROOT / "book" / "_static", read_text(ROOT / "book" / "explorers.md")
+    source = re.sub(r"(?m)^<(link|script).*\n", "", LINK.sub(r"\1", source))
+    source = re.sub(r"(?s)```\{raw\} html\n(.*?)```", r"\1", source)
+    styles = [WORKSHOP / "page.css", static / "explorers.css"]
+    scripts = [static / "explorer-maths.js", static / "explorers.js"]
+    return _page("Explorers", f"<main>{_MARKDOWN.render(source)}</main>", styles, scripts)
+
+
+def opening_page(markdown: str) -> str:
+    """The first page of the students' site. Its links to notebooks open them in JupyterLite."""
+    markdown = re.sub(r"\]\((\S+\.ipynb)\)", r"](lab/index.html?path=\1)", markdown)
+    body = f"{_LITE_ROOT}<main>{_MARKDOWN.render(markdown)}</main>"
+    return _page("Vaccine durability: the workshop", body, [WORKSHOP / "page.css"])

@@ -1,21 +1,21 @@
-"""The book's sources: which files they are, and what a chapter's tags and headings mean."""
+"""The book's sources: which files they are, in what order, and the tools that build them."""
 
+import os
 import re
 import shutil
+import subprocess
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import yaml
-from nbformat import NotebookNode
 
 from vecross.base.errors import InputError
 
 SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "data")
 LAUNCH = ".launch"  # this file, beside the sources, asks for buttons that run the chapters
 
-EXERCISE_HEADING = re.compile(r"\A### Exercise: *(.+)\n*")
-SOLUTION_HEADING = re.compile(r"\A#### Solution *(\n+|\Z)")
 # [text](target), but not ![an image](file)
 LINK = re.compile(r"(?<!!)\[((?:[^\[\]]|\[[^\[\]]*\])+)\]\(([^()\s]+)\)")
 
@@ -34,6 +34,22 @@ def require_extra(purpose: str, extra: str, *modules: str) -> None:
             f"{purpose} needs the '{extra}' extra ({', '.join(missing)} not found). "
             f"Install vecross again as 'vecross[{extra}]'."
         )
+
+
+def run_tool(what: str, folder: Path, *arguments: str) -> None:
+    """Run a builder in this interpreter. If it fails, give its complaints without its traceback."""
+    command = [sys.executable, "-X", "utf8", *arguments]
+    done = subprocess.run(
+        command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace"
+    )
+    if done.returncode:
+        problems = done.stderr.rsplit("Traceback (most recent call last)", 1)[0] or done.stderr
+        problems = without_colour(problems or done.stdout).replace(f"{folder}{os.sep}", "").strip()
+        raise InputError(f"{what} did not build:\n{problems}")
+
+
+def without_colour(message: str) -> str:
+    return re.sub(r"\x1b\[[0-9;]*m", "", message)
 
 
 def read_text(path: Path) -> str:
@@ -86,47 +102,3 @@ def copy_sources(root: Path, target: Path) -> None:
             if path.is_file() and not any(part.startswith(".") for part in relative.parts):
                 (target / relative).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, target / relative)
-
-
-def tags(cell: NotebookNode) -> list[str]:
-    return list(cell.metadata.get("tags", []))
-
-
-def role(cell: NotebookNode) -> str | None:
-    """Either "exercise" or "solution", or None for the chapter's own cells."""
-    return next((tag for tag in ("solution", "exercise") if tag in tags(cell)), None)
-
-
-def failed_claims(notebook: NotebookNode) -> list[str]:
-    """The notices that `claim` has left among the outputs."""
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    return [
-        output.data["text/markdown"]
-        for output in outputs
-        if output.get("metadata", {}).get("failed_claim")
-    ]
-
-
-def forget_counts(notebook: NotebookNode) -> None:
-    """Keep the stored outputs, but number no cell, so that none looks as if it had been run."""
-    for cell in notebook.cells:
-        for part in (cell, *cell.get("outputs", [])):
-            if "execution_count" in part:
-                part["execution_count"] = None
-
-
-def tidy(notebook: NotebookNode) -> None:
-    """Drop what depends on the machine or the time, and fold for JupyterLab as the book does."""
-    notebook.metadata = NotebookNode(
-        kernelspec=NotebookNode(display_name="Python 3", language="python", name="python3"),
-        language_info=NotebookNode(name="python", file_extension=".py", pygments_lexer="ipython3"),
-    )
-    for cell in notebook.cells:
-        kept = tags(cell)
-        cell.metadata = NotebookNode(tags=kept) if kept else NotebookNode()
-        if {"hide-input", "remove-input"} & set(kept):
-            cell.metadata["jupyter"] = {"source_hidden": True}
-        if "nbval-ignore-output" in kept:  # a progress bar, with its timings
-            cell.outputs = []
-        if cell.cell_type == "markdown" and SOLUTION_HEADING.match(cell.source):
-            cell.metadata["jp-MarkdownHeadingCollapsed"] = True

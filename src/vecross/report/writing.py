@@ -20,18 +20,18 @@ from vecross.base.options import (
     FitOptions,
     takes,
 )
-from vecross.base.resources import write_atomically
+from vecross.base.resources import Manifest, check_ours, write_atomically
 from vecross.model.fitting import TrialOrData
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal
 from vecross.report.analysing import Findings, analyse
-from vecross.report.export_folder import exported
 from vecross.report.page import page
 from vecross.report.sections import sections
 from vecross.show import spreadsheet
 from vecross.show.blocks import Block, Figure, Table, holds_labels
 
 _NUMBER = re.compile(r"[-−]?[\d,]*\.?\d+(e[-−+]\d+)?%?")
+_EXPORT = Manifest("contents.json", "vecross_export")
 
 
 @takes(ReadOptions, *ANALYSIS_OPTIONS)
@@ -42,6 +42,7 @@ def write_report(
     *,
     title: str | None = None,
     export: str | PathLike[str] | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Findings:
     """Write the report of `vecross report`, as one self-contained HTML page.
@@ -59,6 +60,8 @@ def write_report(
         The report's title.
     export
         A folder for each table as CSV, each figure as SVG, a methods paragraph and the options.
+    overwrite
+        Replace `out` even if it is not a report. The trial's own file is never replaced.
     {options}
 
     Returns
@@ -77,26 +80,34 @@ def write_report(
     """
     reading = ReadOptions.take_from(options)
     fitting = CurveOptions.take_from(options) | FitOptions.take_from(options)
-    return write(
-        out, title, export, file=trial, reading=reading, model=model, options=fitting, **options
-    )
+    settings = {"file": trial, "reading": reading, "model": model, "options": fitting}
+    return write(out, title, export, overwrite, **settings, **options)
 
 
 def write(
-    out: str | PathLike[str], title: str | None, export: str | PathLike[str] | None, **settings: Any
+    out: str | PathLike[str],
+    title: str | None,
+    export: str | PathLike[str] | None,
+    overwrite: bool,
+    **settings: Any,
 ) -> Findings:
     """Analyse with these arguments of `analyse`. Nothing is written unless all of it succeeds."""
     path = _checked_out(Path(out), [settings["file"], settings["reading"].get("subjects")])
+    check_ours(path, lambda old: overwrite or _is_report(old), "Move it, or add --overwrite")
     findings = analyse(**settings, whole=True)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the captions have the labels too
         parts = sections(findings)
         content = page(findings, parts, title)
         files = {} if export is None else dict(_files(findings, parts))
-    with nullcontext() if export is None else exported(Path(export).expanduser(), files):
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with nullcontext() if export is None else _EXPORT.replacing(Path(export).expanduser(), files):
         write_atomically(path, content)
     return findings
+
+
+def _is_report(content: bytes) -> bool:
+    """Every release's report has these words in its notice."""
+    return content.startswith(b"<!DOCTYPE html>") and b"for readers who must stay blind" in content
 
 
 def _checked_out(out: Path, inputs: list[Any]) -> Path:

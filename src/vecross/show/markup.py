@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 PIXELS_PER_INCH = 100  # on the page; the file has twice as many, for dense screens
 _WORD = re.compile(r"(?!inf%?$)[^\W\d]{2}")
+# JupyterLab has none of our style sheets, so each cell carries its own look.
+_WORDS = '<div style="text-align:left">{}</div>'
+_NUMBER = '<span style="white-space:nowrap">{}</span>'
+_ROW_HEADER = r'<th scope="row" style="font-weight:normal">\1</th>'
 
 
 def png(fig: "Figure") -> tuple[str, int]:
@@ -59,44 +63,35 @@ def _format(value: Any, own: str | None, default: str) -> str:
 
 def table(cells: pd.DataFrame, caption: str, labels: int = 1, blocks: Sequence[str] = ()) -> str:
     """The first `labels` columns head the rows. `blocks` may give each row a subheading."""
-    # Columns of words wrap and align left; columns of numbers do neither.
-    wordy = [any(_WORD.match(str(cell)) for cell in column) for _, column in cells.items()]
-    sides = ["left" if words else "right" for words in wordy]
-    head = ""
-    for level in range(cells.columns.nlevels):
-        names = [c[: level + 1] if isinstance(c, tuple) else (c,) for c in cells.columns]
-        starts = [i for i in range(len(names)) if i == 0 or names[i] != names[i - 1]]
-        head += "<tr>"
-        for start, stop in zip(starts, [*starts[1:], len(names)], strict=False):
-            side = sides[start] if stop - start == 1 else "center"
-            head += f'<th scope="col" colspan="{stop - start}" style="text-align:{side}">'
-            head += f"{_escape(names[start][-1])}</th>"
-        head += "</tr>\n"
+    marked = pd.concat([_marked(column) for _, column in cells.items()], axis=1)
+    whole = marked.to_html(index=False, escape=False, sparsify=True)
+    head, *rows = re.findall(r"(?s)<thead>.*</thead>|<tr>.*?</tr>", re.sub(r"\n *", "", whole))
     body = ""
-    for number, row in enumerate(cells.itertuples(index=False)):
+    for number, row in enumerate(rows):
         if blocks and (number == 0 or blocks[number] != blocks[number - 1]):
-            body += f'<tr class="block"><th colspan="{len(row)}" style="text-align:left">'
-            body += f"{_escape(blocks[number])}</th></tr>\n"
-        body += "<tr>"
-        for place, (value, words) in enumerate(zip(row, wordy, strict=True)):
-            look = "text-align:left" if words else "white-space:nowrap"
-            if place < labels:
-                body += f'<th scope="row" style="{look};font-weight:normal">{_escape(value)}</th>'
-            else:
-                body += f'<td style="{look}">{_escape(value)}</td>'
-        body += "</tr>\n"
+            block = _WORDS.format(_escape(blocks[number]))
+            body += f'<tr class="block"><th colspan="{cells.shape[1]}">{block}</th></tr>\n'
+        body += re.sub("<td>(.*?)</td>", _ROW_HEADER, row, count=labels) + "\n"
+    head = head.replace('halign="left"', 'style="text-align:center"')
     name = html.escape(caption or ", ".join(map(str, cells.columns.get_level_values(-1))))
     return (
         f'<div class="vecross-table{" paper" if blocks else ""}">'
         + (f"<p>{_escape(caption)}</p>\n" if caption else "")
-        + '<div style="overflow-x:auto" tabindex="0">'
-        + f'<table aria-label="{name}" style="text-align:right">\n'
-        + f"<thead>{head}</thead>\n<tbody>{body}</tbody></table></div></div>"
+        + f'<div style="overflow-x:auto" tabindex="0"><table aria-label="{name}" '
+        + f'style="text-align:right">\n{head}\n<tbody>{body}</tbody></table></div></div>'
     )
 
 
+def _marked(column: pd.Series) -> pd.Series:
+    """Words wrap and align left, with their headings. Numbers do neither."""
+    wordy = any(_WORD.match(str(cell)) for cell in column)
+    parts = map(_escape, column.name if isinstance(column.name, tuple) else [column.name])
+    heading = tuple(_WORDS.format(part) if wordy and part else part for part in parts)
+    return column.map(_escape).map((_WORDS if wordy else _NUMBER).format).rename(heading)
+
+
 def _escape(value: object) -> str:
-    return without_mathematics(html.escape(str(value)))
+    return without_mathematics(html.escape(" ".join(str(value).split())))
 
 
 def without_mathematics(markup: str) -> str:

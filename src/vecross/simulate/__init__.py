@@ -1,6 +1,5 @@
 """One simulated trial.
 
-`design.py` describes it. `cohort.py` enrols the participants and makes their random draws,
-`timeline.py` schedules their visits and doses, and `events.py` finds when each becomes a case.
-`trials.py` puts those steps together.
+`design.py` describes it, from Python or from a plan's file. `trials.py` enrols and follows its
+participants, with numbers from `streams.py`, and asks `events.py` when each becomes a case.
 """

@@ -1,113 +1,35 @@
-"""A trial's design, and the truth that it is run against."""
+"""A trial's design."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vecross.base import checks
 from vecross.base.arrays import Floats
 from vecross.base.errors import InputError
+from vecross.simulate.efficacy import LARGEST, Efficacy
 
 MAX_PARTICIPANTS = 5_000_000
 _MAX_PERIODS = 2000  # of a hazard that repeats; each costs time and memory for every participant
-
-
-def _store(frozen: object, **values: Any) -> None:
-    """Set fields of a frozen dataclass, which keeps its arguments in their checked form."""
-    for name, value in values.items():
-        object.__setattr__(frozen, name, value)
-
-
-@dataclass(frozen=True)
-class Efficacy:
-    """A true efficacy curve, straight on the log hazard scale between the points given.
-
-    Efficacy at time s since vaccination is VE(s) = 1 - exp f(s), where f is the log hazard ratio.
-    Calling the curve with s gives VE(s). Each parameter is kept as an attribute.
-
-    Parameters
-    ----------
-    ve
-        Efficacy at each of `times`, as a fraction below 1. One number makes it constant, unless
-        there is a `trend`.
-    times
-        Times since vaccination, from 0 upwards. A repeated time makes a jump.
-    trend
-        The slope of f after the last of `times`.
-
-    Examples
-    --------
-    >>> from vecross import Efficacy
-    >>> waning = Efficacy(0.85, trend=0.98)
-    >>> waning([0, 1, 2]).round(2).tolist()
-    [0.85, 0.6, -0.06]
-
-    The next one drops to harm after one unit of time.
-
-    >>> sudden = Efficacy([0.9, 0.9, -0.2], times=[0, 1, 1])
-    >>> sudden([0.5, 1.5]).round(2).tolist()
-    [0.9, -0.2]
-    """
-
-    ve: Any
-    times: Any = (0.0,)
-    trend: float = 0.0
-
-    def __post_init__(self) -> None:
-        ve = checks.numbers("ve", self.ve, high=1, strict=True)
-        times = checks.numbers("times", self.times, low=0)
-        if len(ve) != len(times) or len(ve) == 0:
-            raise InputError(f"ve has {len(ve)} values and times has {len(times)}: give one each")
-        if times[0] != 0 or (np.diff(times) < 0).any():
-            raise InputError("times must start at 0 and never decrease")
-        trend = checks.number("trend", self.trend)
-        _store(self, ve=tuple(ve.tolist()), times=tuple(times.tolist()), trend=trend)
-
-    @cached_property
-    def _lines(self) -> tuple[Floats, Floats, Floats]:
-        """Where each straight piece of the log hazard ratio starts, its level there, its slope."""
-        times, levels = np.array(self.times), np.log1p(-np.array(self.ve))
-        run = np.diff(times)
-        slopes = np.divide(np.diff(levels), run, out=np.zeros(len(run)), where=run > 0)
-        return times, levels, np.append(slopes, self.trend)
-
-    def log_hr(self, s: ArrayLike) -> Floats:
-        """The log hazard ratio f(s). At a jump, it is the value before the jump.
-
-        Parameters
-        ----------
-        s
-            A time since vaccination, or several.
-
-        Returns
-        -------
-        log_hr
-            One value for each time.
-        """
-        times, levels, slopes = self._lines
-        piece = np.maximum(times.searchsorted(np.asarray(s)) - 1, 0)
-        return levels[piece] + slopes[piece] * (np.asarray(s) - times[piece])
-
-    def __call__(self, s: ArrayLike) -> Floats:
-        """Efficacy, VE(s) = 1 - exp f(s).
-
-        Parameters
-        ----------
-        s
-            A time since vaccination, or several.
-
-        Returns
-        -------
-        ve
-            One fraction for each time.
-        """
-        return -np.expm1(self.log_hr(s))
+# The highest value of each number, and whether it must lie strictly between that and zero.
+_LIMITS = {
+    "allocation": (1, True),
+    **dict.fromkeys(["uptake", "high_risk_share"], (1, False)),
+    **dict.fromkeys(["hazard_period", "follow_up"], (LARGEST, True)),
+    **dict.fromkeys(["late_dose_ratio", "high_risk_ratio"], (1e6, True)),
+    **dict.fromkeys(["enrolment", "frailty_variance", "lag", "blackout"], (LARGEST, False)),
+    **dict.fromkeys(["crossover_delay", "crossover_duration", "strain_duration"], (LARGEST, False)),
+}
+# Each setting, and those that have no effect without it.
+_DEPENDANTS = {
+    "strain_time": ("strain_efficacy", "strain_duration"),
+    "high_risk_share": ("high_risk_ratio", "high_risk_dropout"),
+    "unblinded_exposure": ("exposure_delay",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -240,98 +162,73 @@ class Design:
         >>> Design.from_plan({"unit": "months", "trial": trial}).follow_up
         24.0
         """
-        from vecross.planning.plan import read_plan
+        from vecross.simulate import plan_file
 
-        designs = read_plan(plan).designs
+        with plan_file.opened(plan) as tables:
+            designs = plan_file.designs(tables, Design)
         if name is None and len(designs) == 1:
             (name,) = designs
         return designs[checks.choice("name", name, tuple(designs))]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.efficacy, Efficacy):
-            raise InputError("efficacy must be an Efficacy, such as Efficacy(0.75)")
-        hazard = checks.numbers("hazard", self.hazard, low=0)
-        if not hazard.any():
-            raise InputError("hazard must be above zero in at least one period")
-        n = checks.whole("n", self.n, 2, MAX_PARTICIPANTS)
-        _store(self, n=n, hazard=tuple(hazard.tolist()))
-        self._check_numbers("allocation", high=1, strict=True)
-        self._check_numbers("hazard_period", "follow_up", strict=True)
-        self._check_numbers("enrolment", "frailty_variance", "lag", "blackout")
-        self._check_numbers("crossover_delay", "crossover_duration", "strain_duration")
-        checks.choice("crossover_order", self.crossover_order, ("random", "enrolment", "reverse"))
+        vars(self).update(self._checked_values())
         if self.crossover_time is not None and self.crossover_cases is not None:
             raise InputError("give crossover_time or crossover_cases, not both")
-        if self.crossover_time is not None:
-            self._check_numbers("crossover_time")
-        if self.crossover_cases is not None:
-            cases = checks.whole("crossover_cases", self.crossover_cases, 1, self.n)
-            _store(self, crossover_cases=cases)
-        self._check_protocol()
-        self._check_repeats()
-        if any(curve.log_hr(self.follow_up) > 50 for curve in self._curves):
+        if self.lag >= self.follow_up:
+            raise InputError("lag must be shorter than follow_up; are both in the same unit?")
+        if self.strain_time is not None and not isinstance(self.strain_efficacy, Efficacy):
+            raise InputError("strain_time needs a strain_efficacy, such as Efficacy(0.4)")
+        given = {name for name, value in vars(self).items() if value != getattr(Design, name, None)}
+        for needed, names in _DEPENDANTS.items():
+            if needed not in given and (idle := given.intersection(names)):
+                raise InputError(f"{min(idle)} has no effect without {needed}")
+        if self.duration / self.hazard_period > (_MAX_PERIODS if self.hazard_repeats else 1e15):
+            raise InputError("hazard_period is too short; is it in the same unit as follow_up?")
+        if any(curve.log_hr(self.follow_up) > 50 for curve in self.curves):
             raise InputError(
                 "the efficacy's trend makes the hazard ratio astronomical within follow_up; "
                 "are both in the same unit of time?"
             )
 
-    def _check_numbers(self, *names: str, high: float = math.inf, strict: bool = False) -> None:
-        """These fields must lie from zero to `high`, or strictly between them."""
-        for name in names:
-            _store(self, **{name: checks.number(name, getattr(self, name), 0, high, strict=strict)})
-
-    def _check_protocol(self) -> None:
-        self._check_numbers("uptake", "high_risk_share", high=1)
-        self._check_numbers("late_dose_ratio", "high_risk_ratio", high=1e6, strict=True)
-        for name in ("dropout", "unblinded_exposure", "exposure_delay", "high_risk_dropout"):
-            positive = name == "unblinded_exposure"
-            values = checks.numbers(name, getattr(self, name), 0, strict=positive)
-            if len(values) not in (1, 2):
-                raise InputError(f"{name} must be one number, or the vaccine and placebo arms'")
-            arms_differ = values[0] != values[-1]
-            _store(self, **{name: tuple(values.tolist()) if arms_differ else float(values[0])})
-        if self.lag >= self.follow_up:
-            raise InputError("lag must be shorter than follow_up; are both in the same unit?")
-        if self.strain_time is not None:
-            _store(self, strain_time=checks.number("strain_time", self.strain_time))
-            if not isinstance(self.strain_efficacy, Efficacy):
-                raise InputError("strain_time needs a strain_efficacy, such as Efficacy(0.4)")
-        dependants = {
-            "strain_time": ("strain_efficacy", "strain_duration"),
-            "high_risk_share": ("high_risk_ratio", "high_risk_dropout"),
-            "unblinded_exposure": ("exposure_delay",),
-        }
-        for needed, names in dependants.items():
-            for name in names:
-                if self._is_set(name) and not self._is_set(needed):
-                    raise InputError(f"{name} has no effect without {needed}")
-
-    def _check_repeats(self) -> None:
+    def _checked_values(self) -> Iterator[tuple[str, Any]]:
+        """Check each field by itself, and give it in the form in which it is kept."""
+        if not isinstance(self.efficacy, Efficacy):
+            raise InputError("efficacy must be an Efficacy, such as Efficacy(0.75)")
         if not isinstance(self.hazard_repeats, bool):
             raise InputError(f"hazard_repeats must be true or false, not {self.hazard_repeats!r}")
-        if self.hazard_repeats and self._periods > _MAX_PERIODS:
-            raise InputError(
-                f"hazard_period is too short to repeat: the trial would have over {_MAX_PERIODS:,} "
-                "periods; is it in the same unit of time as follow_up?"
-            )
+        checks.choice("crossover_order", self.crossover_order, ("random", "enrolment", "reverse"))
+        hazard = checks.numbers("hazard", self.hazard, 0, LARGEST)
+        if not hazard.any():
+            raise InputError("hazard must be above zero in at least one period")
+        yield "hazard", tuple(hazard.tolist())
+        yield "n", checks.whole("n", self.n, 2, MAX_PARTICIPANTS)
+        if (cases := self.crossover_cases) is not None:
+            yield "crossover_cases", checks.whole("crossover_cases", cases, 1, self.n)
+        for name, lowest in ("crossover_time", 0), ("strain_time", -LARGEST):
+            if getattr(self, name) is not None:
+                yield name, checks.number(name, getattr(self, name), lowest, LARGEST)
+        for name, (highest, strict) in _LIMITS.items():
+            yield name, checks.number(name, getattr(self, name), 0, highest, strict=strict)
+        for name in ("dropout", "unblinded_exposure", "exposure_delay", "high_risk_dropout"):
+            strict = name == "unblinded_exposure"
+            values = checks.numbers(name, getattr(self, name), 0, LARGEST, strict=strict).tolist()
+            if len(values) not in (1, 2):
+                raise InputError(f"{name} must be one number, or the vaccine and placebo arms'")
+            yield name, values[0] if values[0] == values[-1] else tuple(values)
 
     @property
-    def _periods(self) -> float:
-        """The length of the whole trial, in periods of the hazard."""
-        return (self.enrolment + self.follow_up) / self.hazard_period
+    def duration(self) -> float:
+        """The calendar time at which all follow-up has ended."""
+        return self.enrolment + self.follow_up
 
     @property
-    def _rates(self) -> Floats:
+    def rates(self) -> Floats:
         """The placebo hazard in each calendar period. The last goes on for ever."""
         if self.hazard_repeats:
-            return np.resize(self.hazard, math.ceil(self._periods))
+            return np.resize(self.hazard, math.ceil(self.duration / self.hazard_period))
         return np.array(self.hazard)
 
-    def _is_set(self, name: str) -> bool:
-        """Whether a field differs from its default."""
-        return bool(getattr(self, name) != getattr(Design, name))
-
     @property
-    def _curves(self) -> list[Efficacy]:
+    def curves(self) -> list[Efficacy]:
         """The true curve against each strain."""
         return [curve for curve in (self.efficacy, self.strain_efficacy) if curve]

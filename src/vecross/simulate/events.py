@@ -7,15 +7,21 @@ Leaving out the frailty U_i, participant i has the hazard
 times any factors in `HazardChanges`. They become a case when its integral H_i(t) reaches their
 threshold, which is a standard exponential variate divided by U_i. The log hazard is a straight
 line between a few known times, so H_i can be inverted exactly, one piece at a time.
+
+`first_events` is for mechanisms that `Design` lacks. It takes any hazard, and is slower.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from vecross.base import checks
 from vecross.base.arrays import Floats, Ints
+from vecross.base.errors import InputError
 from vecross.simulate.design import Design, Efficacy
 
 _BLOCK = 50_000  # people at a time, to bound memory
@@ -33,16 +39,13 @@ class HazardChanges(NamedTuple):
         return HazardChanges(steps, None if self.new_strain is None else self.new_strain[people])
 
 
-NO_CHANGES = HazardChanges()
-
-
 def event_times(
     design: Design,
     start: Floats,
     stop: Floats,
     vaccinated: Floats,
     threshold: Floats,
-    changes: HazardChanges = NO_CHANGES,
+    changes: HazardChanges,
 ) -> Floats:
     """When each one's hazard, summed from `start`, reaches `threshold`. Infinite past `stop`."""
     # Most people could not be a case even at the highest hazard ratio, and need no more work.
@@ -67,12 +70,12 @@ def _cumulative_hazard_bounds(design: Design) -> tuple[float, float]:
 
     They are H_0 exp(max(f, 0)) and H_0 exp(max f), where H_0 is h_0 summed over the whole trial.
     """
-    end, rates = design.enrolment + design.follow_up, design._rates
+    end, rates = design.duration, design.rates
     edges = np.append(np.arange(len(rates)) * design.hazard_period, np.inf).clip(max=end)
     baseline = float(rates @ np.diff(edges)) * (1 + 1e-9)  # the margin covers rounding errors
     highest_log_hr = -math.inf
-    for curve in design._curves:
-        _, at_knots, _ = curve._lines
+    for curve in design.curves:
+        _, at_knots, _ = curve.lines
         highest_log_hr = max(highest_log_hr, *at_knots, float(curve.log_hr(design.follow_up)))
     return baseline * math.exp(max(highest_log_hr, 0)), baseline * math.exp(highest_log_hr)
 
@@ -80,7 +83,7 @@ def _cumulative_hazard_bounds(design: Design) -> tuple[float, float]:
 @lru_cache(maxsize=256)
 def _pieces(curve: Efficacy) -> tuple[Floats, Floats, Floats]:
     """The knots, and each straight piece's intercept and slope. The first is before vaccination."""
-    knots, levels, slopes = curve._lines
+    knots, levels, slopes = curve.lines
     intercepts = np.append(0, levels - slopes * knots)
     slopes = np.append(0, slopes)
     return knots, intercepts, np.where(slopes == 0, _FLAT, slopes)
@@ -105,7 +108,7 @@ def hazard(
         meets_new = inside > changes.new_strain
         log_hr, slope = np.where(meets_new, line(design.strain_efficacy), (log_hr, slope))
     period = (inside / design.hazard_period).astype(int)
-    rate = design._rates.take(period, mode="clip") * np.exp(log_hr)
+    rate = design.rates.take(period, mode="clip") * np.exp(log_hr)
     for time, factor in changes.steps:
         rate *= np.where(inside > time, factor, 1)
     return rate, slope
@@ -114,30 +117,7 @@ def hazard(
 @lru_cache(maxsize=256)
 def _baseline_jumps(design: Design) -> Floats:
     """The calendar times at which h_0 changes."""
-    return (np.flatnonzero(np.diff(design._rates)) + 1).astype(float) * design.hazard_period
-
-
-def _edges(
-    design: Design, changes: HazardChanges, start: Floats, stop: Floats, dose: Floats
-) -> Floats:
-    """The times that cut follow-up into straight pieces of log hazard, one column to a person."""
-    shared = _baseline_jumps(design)
-    personal = [dose + knot for curve in design._curves for knot in curve.times]
-    personal += [time for time, _ in changes.steps]
-    if changes.new_strain is not None:
-        personal.append(changes.new_strain)
-
-    # Each column starts in order, with one spare copy of `stop` for each personal time.
-    edges = np.empty((2 + len(shared) + len(personal), len(start)))
-    edges[0] = start
-    edges[1 : 1 + len(shared)] = shared[:, None]
-    edges[1 + len(shared) :] = stop
-    edges = np.minimum(np.maximum(edges, start), stop)
-    for time in personal:
-        # This inserts the time into every column at once, and moves the later edges down a row.
-        time = np.minimum(np.maximum(time, start), stop)
-        edges[1:] = np.minimum(edges[1:], np.maximum(edges[:-1], time))
-    return edges
+    return (np.flatnonzero(np.diff(design.rates)) + 1).astype(float) * design.hazard_period
 
 
 def _invert(
@@ -159,7 +139,20 @@ def _invert(
         t = a + log(1 + slope × remaining / rate) / slope.
     """
     dose = np.minimum(vaccinated, stop)
-    edges = _edges(design, changes, start, stop, dose)
+    # These times cut follow-up into straight pieces of log hazard, with one column to a person.
+    shared = _baseline_jumps(design)
+    personal = [dose + knot for curve in design.curves for knot in curve.times]
+    personal += [time for time, _ in changes.steps]
+    if changes.new_strain is not None:
+        personal.append(changes.new_strain)
+    # Each column starts in order, with one spare copy of `stop` for each personal time.
+    edges = np.minimum(np.maximum(shared[:, None], start), stop)
+    edges = np.vstack([start, edges, *[stop] * (1 + len(personal))])
+    for time in personal:
+        # This inserts the time into every column at once, which is much quicker than a sort.
+        time = np.minimum(np.maximum(time, start), stop)
+        edges[1:] = np.minimum(edges[1:], np.maximum(edges[:-1], time))
+
     left, length = edges[:-1], edges[1:] - edges[:-1]
     rate, slope = hazard(design, changes, dose, inside=left + length / 2, at=left)
     gained = rate * np.expm1(slope * length) / slope
@@ -173,3 +166,68 @@ def _invert(
     times = np.full(len(start), np.inf)
     times[cases] = left.take(cell) + np.log1p(slope * remaining / rate.take(cell)) / slope
     return times
+
+
+def first_events(
+    hazard: Callable[[Floats], ArrayLike],
+    start: ArrayLike,
+    stop: ArrayLike,
+    *,
+    bound: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw each participant's first event from any hazard, by thinning.
+
+    Candidate times arrive at the rate `bound`, and one at time t is kept with probability
+    h(t) / bound. This is exact, and quick while `bound` times the length of follow-up is small.
+
+    Parameters
+    ----------
+    hazard
+        A function that is given one calendar time for each participant, and returns their hazards
+        at those times.
+    start
+        When each participant comes at risk.
+    stop
+        When each stops being at risk.
+    bound
+        A rate that no hazard exceeds.
+    rng
+        The source of random numbers.
+
+    Returns
+    -------
+    times
+        Each participant's first event between `start` and `stop`, or infinity if there is none.
+
+    Examples
+    --------
+    With the hazard h(t) = t, the chance of an event by time 1 is 1 - exp(-1/2), or 0.39.
+
+    >>> import numpy as np
+    >>> from vecross import first_events
+    >>> rng = np.random.default_rng(1)
+    >>> times = first_events(lambda t: t, np.zeros(100_000), 1, bound=1, rng=rng)
+    >>> print(np.isfinite(times).mean().round(2))
+    0.39
+    """
+    bound = checks.number("bound", bound, 0, strict=True)
+    now, end = np.broadcast_arrays(np.asarray(start, float), np.asarray(stop, float))
+    if not (np.isfinite(now) & np.isfinite(end)).all():
+        raise InputError("start and stop must be finite")
+    event, waiting = np.full(now.shape, np.inf), now < end
+    while waiting.any():
+        now = np.minimum(now + rng.exponential(1 / bound, now.shape), end)
+        waiting &= now < end
+        share = np.broadcast_to(hazard(now), now.shape) / bound
+        # A hazard that reaches the bound may pass it by a rounding error.
+        in_range = (share >= 0) & (share <= 1 + 1e-9)
+        wrong = waiting & ~in_range
+        if wrong.any():
+            raise InputError(
+                f"a hazard of {bound * share[wrong][0]:g} is not between 0 and the bound, {bound:g}"
+            )
+        kept = waiting & (rng.random(now.shape) < share)
+        event[kept] = now[kept]
+        waiting &= ~kept
+    return event

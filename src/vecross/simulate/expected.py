@@ -2,16 +2,15 @@
 
 A case at time t adds to the information I the covariance of the curve's terms over the risk set
 R(t). Here that sum over cases is replaced by its expectation, on a grid of calendar time and for
-about a thousand evenly spread participants.
+a few hundred evenly spread participants in each arm.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
 from vecross.base import checks
 from vecross.base.arrays import Floats
@@ -19,13 +18,12 @@ from vecross.base.errors import FitError
 from vecross.cox.curves import Curve, LogLinear, Steps
 from vecross.cox.newton import Objective, Point, maximize, solve
 from vecross.cox.smoothing import random_walk
-from vecross.simulate.cohort import enrol
 from vecross.simulate.design import Design
 from vecross.simulate.events import hazard
 from vecross.simulate.streams import SideDraw
-from vecross.simulate.timeline import Timeline
+from vecross.simulate.trials import Timeline, enrol
 
-_PEOPLE, _STEPS = 1024, 120
+_PEOPLE, _STEPS = 512, 120  # in each group, and of calendar time
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43)
 _MAIN_COORDINATES = 6  # kept for the main draws; the side draws use those that follow
 
@@ -36,52 +34,47 @@ class Expected(NamedTuple):
     beta: Floats  # the curve's coefficients: the nearest to the truth, if its shape is wrong
     covariance: Floats  # infinite if the design cannot determine them
     cases: float
-    trigger: float
 
 
-class _Stratum(NamedTuple):
-    """Arrays with a row for each step of calendar time, and a column for each risk interval."""
+class _EvenStream:
+    """A stream that is not random. It enrols the same evenly spread people in each group.
 
-    cases: Floats
-    person_time: Floats
-    terms: Floats  # with a third axis, for the curve's terms
+    A group is an arm and a level of risk. Drawing those too would leave the arms a little unlike,
+    and a rare high risk would turn that into bias.
+    """
 
-
-class EvenStream:
-    """A stream that is not random: each draw is a coordinate of points that fill a cube evenly."""
-
-    def __init__(self) -> None:
-        self._draws = 0
+    def __init__(self, design: Design, people: int) -> None:
+        # Each group's share, by the uniform that puts a person in it.
+        arms = {1.0: design.allocation, 0.0: 1 - design.allocation}
+        risks = {0.0: design.high_risk_share, 1.0: 1 - design.high_risk_share}
+        groups = [(a, r, arms[a] * risks[r] / people) for a in arms for r in risks if risks[r]]
+        self._arm, self._risk, self.share = np.repeat(groups, people, axis=0).T
+        self._people, self._draws = people, 0
 
     def _coordinate(self, axis: int, n: int) -> Floats:
         """The fractional parts of i √prime, replaced by their ranks so as to be evenly spaced."""
-        fractions = np.arange(n) * np.sqrt(_PRIMES[axis]) % 1
-        ranks = np.argsort(np.argsort(fractions))
-        return (ranks + 0.5) / n
+        fractions = np.arange(self._people) * np.sqrt(_PRIMES[axis]) % 1
+        return np.resize((np.argsort(np.argsort(fractions)) + 0.5) / self._people, n)
 
     def uniform(self, n: int) -> Floats:
         self._draws += 1
-        if self._draws == 1:
-            # The first draw assigns the arms. In increasing order it makes each arm one block of
-            # consecutive points, and such a block is spread evenly in every other coordinate.
-            return (np.arange(n) + 0.5) / n
-        return self._coordinate(self._draws - 2, n)
+        return self._arm if self._draws == 1 else self._coordinate(self._draws - 2, n)
 
-    def gamma(self, shape: float, n: int) -> Floats:
-        return gammaincinv(shape, self.uniform(n))
+    def side_uniform(self, purpose: SideDraw, n: int) -> Floats:
+        if purpose == SideDraw.RISK:
+            return self._risk
+        return self._coordinate(_MAIN_COORDINATES + purpose, n)
 
     def reseed(self) -> None:
         """Do nothing, since there is no seed."""
 
-    def side_uniform(self, purpose: SideDraw, n: int) -> Floats:
-        return self._coordinate(_MAIN_COORDINATES + purpose, n)
 
-
-def _on_grid(timeline: Timeline, edges: Floats) -> tuple[Floats, Floats, Floats]:
+def _on_grid(timeline: Timeline, share: Floats, edges: Floats) -> tuple[Floats, Floats, Floats]:
     """By step and risk interval: cases expected, person-time at risk, and time since vaccination.
 
     Person-time is the time under follow-up times the chance exp(-H) of not yet being a case, and
     the expected cases are person-time times the hazard. Both are taken at the middle of the step.
+    Each person stands for their `share` of the trial.
     """
     design, cohort = timeline.design, timeline.cohort
     starts, stops, people = edges[:-1, None], edges[1:, None], len(cohort.entry)
@@ -101,22 +94,23 @@ def _on_grid(timeline: Timeline, edges: Floats) -> tuple[Floats, Floats, Floats]
 
     counted = timeline.counted(timeline.end, np.zeros(people, bool))
     person_time = (np.minimum(stops, counted.stop) - np.maximum(starts, counted.start)).clip(0)
-    person_time *= survival[:, counted.row] * design.n / people
+    person_time *= (survival * share * design.n)[:, counted.row]
     return person_time * rate[:, counted.row], person_time, (middle - protected)[:, counted.row]
 
 
 def expected(design: Design, curve: Curve, open_label: bool = False) -> Expected:
     """Fit a curve to the cases that a design is expected to have."""
     people = _PEOPLE // 8 if isinstance(curve, Steps) else _PEOPLE  # its many terms are slow
-    small = replace(design, n=people, crossover_cases=None, frailty_variance=0)
-    cohort = enrol(small, EvenStream())
-    end = design.enrolment + design.follow_up
+    stream: Any = _EvenStream(design, people)  # It needs no gamma variates.
+    share, end = stream.share, design.duration
+    cohort = enrol(replace(design, n=len(share), crossover_cases=None, frailty_variance=0), stream)
+    queue_place = cohort.side_uniform(SideDraw.VISIT)  # the vaccine arm's, so that both are alike
     edges = np.linspace(0, end, _STEPS + 1)
 
     trigger = np.inf if design.crossover_time is None else design.crossover_time
     if design.crossover_cases is not None:
         # The trigger is the time at which parallel arms are expected to reach that many cases.
-        cases, _, _ = _on_grid(Timeline(design, cohort, np.inf, cohort.queue_place), edges)
+        cases, _, _ = _on_grid(Timeline(design, cohort, np.inf, queue_place), share, edges)
         cases_by_edge = np.append(0, cases.sum(axis=1).cumsum())
         trigger = float(np.interp(design.crossover_cases, cases_by_edge, edges, right=np.inf))
     first_visit = trigger + design.crossover_delay
@@ -127,20 +121,24 @@ def expected(design: Design, curve: Curve, open_label: bool = False) -> Expected
         before, during = np.linspace(0, first_visit, 20), np.linspace(first_visit, last_visit, 12)
         edges = np.unique([*edges, *before, *during])
 
-    timeline = Timeline(design, cohort, trigger, cohort.queue_place)
-    cases, person_time, s = _on_grid(timeline, edges)
-    vaccinated = s.ravel() > 0
-    terms = curve.basis(s.clip(0).ravel()) * vaccinated[:, None]
-    terms = terms.reshape(*s.shape, -1)
-    unblinded = timeline.counted(timeline.end, np.zeros(people, bool)).after_visit & open_label
-    strata = [
-        _Stratum(cases[:, members], person_time[:, members], terms[:, members])
-        for members in (~unblinded, unblinded)
-        if members.any()
-    ]
-    penalty = random_walk(len(curve.names), [0]) if isinstance(curve, Steps) else None
-    beta, covariance = _maximum(strata, penalty)
-    return Expected(beta, covariance, float(cases.sum()), trigger)
+    timeline = Timeline(design, cohort, trigger, queue_place)
+    cases, person_time, s = _on_grid(timeline, share, edges)
+    size = len(curve.names)
+    terms = curve.basis(s.clip(0).ravel()).reshape(*s.shape, size)
+    terms[s <= 0] = 0  # not yet vaccinated
+    total = float(cases.sum())
+    if open_label:
+        # Each step becomes two: one of those before their visit, and one of those after it.
+        after = timeline.counted(timeline.end, np.zeros(len(share), bool)).after_visit
+        cases, person_time = (np.vstack([x * ~after, x * after]) for x in (cases, person_time))
+        terms = np.vstack([terms, terms])
+    penalty = random_walk(size, [0]) if isinstance(curve, Steps) else np.zeros((size, size))
+    likelihood = _ExpectedLikelihood(cases, person_time, terms, penalty)
+    point, status, _ = maximize(likelihood, likelihood.at(np.zeros(size)))
+    if status != "converged":
+        return Expected(np.zeros(size), np.full((size, size), np.inf), total)
+    covariance = solve(point.information, np.eye(size))
+    return Expected(point.beta + covariance @ point.score, covariance, total)
 
 
 def expected_fit(
@@ -194,65 +192,39 @@ def expected_fit(
     return pd.DataFrame({"estimate": weights @ beta, "se": se}, index=names)
 
 
+@dataclass
 class _ExpectedLikelihood(Objective):
+    """The arrays have a row for each step of calendar time, and a column for each risk interval."""
+
+    cases: Floats
+    person_time: Floats
+    terms: Floats  # with a third axis, for the curve's terms
+    penalty: Floats
     tolerance, longest_step = 1e-5, 2.0
 
-    def __init__(self, strata: list[_Stratum]) -> None:
-        self.strata = strata
-
     def at(self, beta: Floats) -> Point:
-        """The expected log likelihood, its score, and the information I.
+        """The expected log likelihood, its score, and the information I, with any penalty.
 
         In one step, interval j has terms x_j, d_j cases, and a share p_j of the risk, in proportion
         to its person-time times exp(x_j β). With D = Σ d_j and m = Σ p_j x_j, the step adds
 
             Σ (d_j - D p_j) x_j    to the score, and    D (Σ p_j x_j x_j' - m m')    to I.
         """
-        size = len(beta)
-        score, information, scale = np.zeros(size), np.zeros((size, size)), np.zeros(size)
-        loglik = 0.0
-        for cases, person_time, terms in self.strata:
-            log_hr = terms @ beta
-            risk = person_time * np.exp(log_hr)
-            total_risk = risk.sum(axis=1, keepdims=True).clip(1e-300)  # a step may have nobody
-            share = risk / total_risk
-            total_cases = cases.sum(axis=1, keepdims=True)
-            fitted_cases = share * total_cases
-            mean = (share[:, None] @ terms)[:, 0]
-            flat_terms = terms.reshape(-1, size)
-            second_moment = (flat_terms.T * fitted_cases.ravel()) @ flat_terms
-            loglik += np.vdot(cases, log_hr) - np.vdot(total_cases, np.log(total_risk))
-            score += (cases - fitted_cases).ravel() @ flat_terms
-            information += second_moment - (mean * total_cases).T @ mean
-            scale += second_moment.diagonal()
-        return Point(beta, float(loglik), score, information, scale)
+        log_hr, flat_terms = self.terms @ beta, self.terms.reshape(-1, len(beta))
+        risk = self.person_time * np.exp(log_hr)
+        total_risk = risk.sum(axis=1, keepdims=True).clip(1e-300)  # a step may have nobody
+        share, total_cases = risk / total_risk, self.cases.sum(axis=1, keepdims=True)
+        fitted_cases = share * total_cases
+        mean = (share[:, None] @ self.terms)[:, 0]
+        second_moment = (flat_terms.T * fitted_cases.ravel()) @ flat_terms + self.penalty
+        loglik = np.vdot(self.cases, log_hr) - np.vdot(total_cases, np.log(total_risk))
+        loglik -= beta @ self.penalty @ beta / 2
+        score = (self.cases - fitted_cases).ravel() @ flat_terms - self.penalty @ beta
+        information = second_moment - (mean * total_cases).T @ mean
+        return Point(beta, float(loglik), score, information, second_moment.diagonal())
 
     def effect(self, step: Floats) -> float:
-        return max(np.abs(stratum.terms @ step).max() for stratum in self.strata)
+        return np.abs(self.terms @ step).max()
 
     def term_sizes(self) -> Floats:
-        return np.max([np.abs(stratum.terms).max(axis=(0, 1)) for stratum in self.strata], axis=0)
-
-
-def _is_singular(information: Floats, scale: Floats) -> bool:
-    """Whether some combination of the terms hardly varies within risk sets, for its size."""
-    if not scale.all():
-        return True
-    return bool(np.linalg.eigvalsh(information / np.sqrt(np.outer(scale, scale)))[0] < 1e-9)
-
-
-def _maximum(strata: list[_Stratum], penalty: Floats | None) -> tuple[Floats, Floats]:
-    """The coefficients at which the expected score is zero, and the inverse information there.
-
-    If the design does not determine them, they are zero with an infinite covariance.
-    """
-    size = strata[0].terms.shape[-1]
-    likelihood = _ExpectedLikelihood(strata)
-    point, status, _ = maximize(likelihood, likelihood.at(np.zeros(size)), penalty, penalty is None)
-    information, score, scale = point.information, point.score, point.raw_square
-    if penalty is not None:
-        information, score = information + penalty, score - penalty @ point.beta
-        scale = scale + penalty.diagonal()
-    if status != "converged" or _is_singular(information, scale):
-        return np.zeros(size), np.full((size, size), np.inf)
-    return point.beta + solve(information, score), solve(information, np.eye(size))
+        return np.abs(self.terms).max(axis=(0, 1))

@@ -1,1 +1,1 @@
-"""Many simulated trials: the runner, its folder and workers, and Monte Carlo summaries."""
+"""Many simulated trials: the runner, its workers, and Monte Carlo summaries."""

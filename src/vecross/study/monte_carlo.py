@@ -72,11 +72,6 @@ def share_below(values: ArrayLike, limit: float) -> Measure:
     return share(_without_nan(values) < limit)
 
 
-def bias(estimates: ArrayLike, truth: float) -> Measure:
-    """The mean of estimate - truth."""
-    return mean(np.asarray(estimates, float) - truth)
-
-
 def coverage(estimates: ArrayLike, se: ArrayLike, truth: float) -> Measure:
     """The share of the intervals, estimate ± Z se, that hold the truth."""
     distance = np.abs(np.asarray(estimates, float) - truth)

@@ -1,9 +1,13 @@
-"""Simulate and analyse many trials of several designs, resumably and on any number of workers."""
+"""Simulate and analyse many trials of several designs, resumably and on any number of workers.
+
+A study's folder holds its settings, and one file for each finished batch of replicates.
+"""
 
 import builtins
+import json
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,17 +16,21 @@ import numpy as np
 import pandas as pd
 
 from vecross.base import checks
-from vecross.simulate.cohort import Cohort, cohort_key, enrol
+from vecross.base.errors import InputError
+from vecross.base.resources import locked, write_atomically
 from vecross.simulate.design import Design
 from vecross.simulate.streams import Stream
-from vecross.simulate.trials import Simulated, follow
-from vecross.study.folder import claim, drop_short_batches, load_batch, save_batch
-from vecross.study.workers import cores, run_all
+from vecross.simulate.trials import Cohort, Simulated, cohort_key, enrol, follow
+from vecross.study.workers import run_all
 
+FORMAT_VERSION = 1  # of the folder
 BATCH = 25  # replicates; part of the folder's format
-MAX_REPLICATES = 1_000_000
 _WORTH_COMPILING = 20_000_000  # people, in all trials together
 Row = dict[str, float | str]
+
+
+def checked_replicates(replicates: Any) -> int:
+    return checks.whole("replicates", replicates, 2, 1_000_000)
 
 
 @dataclass(frozen=True)
@@ -40,10 +48,6 @@ class Study:
     analyse: Callable[[Design, Simulated], Row]
     replicates: int
     settings: dict[str, Any]
-
-    def __post_init__(self) -> None:
-        replicates = checks.whole("replicates", self.replicates, 2, MAX_REPLICATES)
-        object.__setattr__(self, "replicates", replicates)
 
     def replicate(self, k: int) -> list[Row]:
         """One row for each design. Designs that would draw the same cohort share it."""
@@ -90,13 +94,13 @@ class Study:
         if sys.platform == "emscripten":  # a browser has no threads or processes
             jobs = 1
             tqdm.monitor_interval = 0
-        jobs = cores() if jobs is None else checks.whole("jobs", jobs, 1)
+        jobs = None if jobs is None else checks.whole("jobs", jobs, 1)
         in_notebook = hasattr(builtins, "__IPYTHON__")  # which shows stderr as if it were an error
         starts = range(0, self.replicates, BATCH)
         batches = [range(start, min(start + BATCH, self.replicates)) for start in starts]
         settings = {**self.settings, "replicates": self.replicates}
         with nullcontext() if folder is None else claim(folder, settings, outputs):
-            done = {batch: load_batch(folder, batch) if folder else None for batch in batches}
+            done = {batch: _load_batch(folder, batch) if folder else None for batch in batches}
             waiting = [batch for batch in batches if done[batch] is None]
             with tqdm(
                 total=self.replicates * len(self.designs),
@@ -109,9 +113,78 @@ class Study:
             ) as bar:
                 for batch, rows in run_all(self.batch, waiting, jobs, scheduler):
                     if folder is not None:
-                        save_batch(folder, batch, rows)
+                        _save_batch(folder, batch, rows)
                     done[batch] = rows
                     bar.update(len(rows))
-            if folder is not None:
-                drop_short_batches(folder, batches)
         return pd.concat(done.values(), ignore_index=True)
+
+
+def _brief(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def _flat(settings: dict[str, Any]) -> dict[Any, Any]:
+    """The settings as they are stored, with the nested ones named with dots."""
+    return pd.json_normalize(json.loads(json.dumps(settings))).to_dict("records")[0]
+
+
+def _check_settings(path: Path, settings: dict[str, Any]) -> None:
+    """Refuse a folder with other settings. Only the number of replicates may differ, by growing."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        version, stored = record["format_version"], _flat(record["settings"])
+    except (ValueError, LookupError, TypeError, NotImplementedError):
+        raise InputError(f"{path} is damaged, or is not a study's; use a new folder") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has the newer format_version {version}; upgrade vecross")
+    wanted = _flat(settings)
+    stored["replicates"] = max(stored.get("replicates", 0), wanted["replicates"])
+    differences = [
+        f"{name} is {_brief(stored.get(name))} there, {_brief(wanted.get(name))} here"
+        for name in stored | wanted
+        if stored.get(name) != wanted.get(name)
+    ]
+    if differences:
+        raise InputError(
+            f"{path.parent} holds a study with other settings: {'; '.join(differences[:5])}. "
+            "Repeat its settings, with as many replicates or more, or use a new folder."
+        )
+
+
+@contextmanager
+def claim(folder: Path, settings: dict[str, Any], outputs: Sequence[str]) -> Iterator[None]:
+    """Start a study in `folder` or reopen the same one, and keep other runs out meanwhile."""
+    path = folder / "study.json"
+    record = json.dumps({"format_version": FORMAT_VERSION, "settings": settings}, indent=1) + "\n"
+    with locked(folder):
+        if path.exists():
+            _check_settings(path, settings)
+        elif taken := [name for name in ("batches", *outputs) if (folder / name).exists()]:
+            raise InputError(f"{folder} is not a study folder, and {taken[0]} would be overwritten")
+        else:
+            write_atomically(path, record)
+        yield
+        # A larger number of replicates is recorded only now that they have all been run.
+        write_atomically(path, record)
+
+
+def _batch_path(folder: Path, replicates: range) -> Path:
+    return folder / "batches" / f"{replicates.start + 1:07d}-{replicates.stop:07d}.parquet"
+
+
+def _save_batch(folder: Path, replicates: range, rows: pd.DataFrame) -> None:
+    """Save a batch, in place of any with which a shorter run ended."""
+    path = _batch_path(folder, replicates)
+    write_atomically(path, rows.to_parquet(index=False))
+    for other in path.parent.glob(f"{replicates.start + 1:07d}-???????.parquet"):
+        if other.name < path.name:  # The numbers are padded with zeros.
+            other.unlink()
+
+
+def _load_batch(folder: Path, replicates: range) -> pd.DataFrame | None:
+    """None if the batch is missing or unreadable. Running it again gives the same rows."""
+    try:
+        return pd.read_parquet(_batch_path(folder, replicates))
+    except (OSError, ValueError):
+        return None

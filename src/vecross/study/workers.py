@@ -4,16 +4,15 @@ import hashlib
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from vecross.base.errors import InputError
+from vecross.base.resources import PACKAGE
 
 In = TypeVar("In")
 Out = TypeVar("Out")
@@ -21,11 +20,11 @@ Out = TypeVar("Out")
 PATIENCE = 60.0  # how many seconds a cluster may be without a worker
 
 
-def cores() -> int:
+def _cores() -> int:
     """The number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return min(os.cpu_count() or 1, 61)  # Windows cannot wait for more processes than this
 
 
 def _start_worker() -> None:
@@ -43,8 +42,6 @@ def _start_worker() -> None:
 def _on_cores(work: Callable[[In], Out], inputs: Sequence[In], jobs: int) -> Iterator[Out]:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
-    if sys.platform == "win32":
-        jobs = min(jobs, 61)  # Windows cannot wait for more processes than this
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
     try:
         for future in as_completed([pool.submit(work, item) for item in inputs]):
@@ -61,70 +58,49 @@ def _on_cores(work: Callable[[In], Out], inputs: Sequence[In], jobs: int) -> Ite
 @cache
 def fingerprint() -> str:
     """A hash of the library's code. A version number would miss two checkouts that differ."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    code = "".join(path.read_text(encoding="utf-8") for path in files)
+    # Only a package's own files count. A wheel also holds the book's sources, with their scripts.
+    files = [path for path in PACKAGE.rglob("*.py") if path.with_name("__init__.py").exists()]
+    code = "".join(path.read_text(encoding="utf-8") for path in sorted(files, key=Path.as_posix))
     return hashlib.sha256(code.encode()).hexdigest()
 
 
-def _run_if_same_code(item: In, work: Callable[[In], Out], expected: str) -> Out:
+def _run_checked(item: In, work: Callable[[In], Out], code: str) -> Out:
     """Run one task on a worker. Every task checks, since workers may join at any time."""
-    if fingerprint() != expected:
-        raise InputError("a Dask worker has another version of vecross; install this one on all")
+    if fingerprint() != code:
+        raise InputError("a worker has another version of vecross")
     return work(item)
 
 
 def _on_cluster(work: Callable[[In], Out], inputs: Sequence[In], address: str) -> Iterator[Out]:
     try:
-        import distributed
+        from distributed import Client
+
+        client = Client(address, timeout=10, set_as_default=False)
     except ImportError:
         raise InputError("a scheduler needs Dask: install vecross with its `dask` extra") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         try:
-            futures = client.map(
-                _run_if_same_code, inputs, pure=False, work=work, expected=fingerprint()
-            )
-            yield from _as_finished(client, set(futures), address)
-        except InputError:
-            raise
+            left = set(client.map(_run_checked, inputs, pure=False, work=work, code=fingerprint()))
+            while left:
+                client.wait_for_workers(1, timeout=PATIENCE)
+                done = {future for future in left if future.done()}
+                left -= done
+                yield from (future.result() for future in done)
+                time.sleep(0.1)
         except Exception as error:  # Dask has many exceptions, and wraps some of them
-            if isinstance(error, CancelledError | OSError) or client.status != "running":
-                cause = f"lost the Dask scheduler at {address}"
-            else:
-                cause = (
-                    f"the Dask cluster failed ({type(error).__name__}: {error}). Check that its "
-                    "workers have this version of vecross"
-                )
-            raise InputError(f"{cause}. The same command resumes the study") from error
-
-
-def _as_finished(client: Any, waiting: set[Any], address: str) -> Iterator[Any]:
-    """The futures' results as they finish. Give up if the cluster stays without workers."""
-    last_seen = time.monotonic()
-    while waiting:
-        done = {future for future in waiting if future.done()}
-        waiting -= done
-        yield from (future.result() for future in done)
-        if done or client.nthreads():
-            last_seen = time.monotonic()
-        elif time.monotonic() - last_seen > PATIENCE:
             raise InputError(
-                f"the Dask scheduler at {address} has had no workers for {PATIENCE:g} seconds; "
-                f"start some with `dask worker {address}`"
-            )
-        time.sleep(0.1)
+                f"the Dask cluster failed ({error!r}). Check that the scheduler at {address} runs, "
+                "and has workers with this version of vecross. The same command resumes the study"
+            ) from error
 
 
 def run_all(
-    work: Callable[[In], Out], inputs: Sequence[In], jobs: int, scheduler: str | None
+    work: Callable[[In], Out], inputs: Sequence[In], jobs: int | None, scheduler: str | None
 ) -> Iterator[Out]:
-    """The results, in the order in which they finish."""
+    """The results, in the order in which they finish. With no number of jobs, use all cores."""
     if scheduler is not None and inputs:
-        yield from _on_cluster(work, inputs, scheduler)
-    elif min(jobs, len(inputs)) > 1:
-        yield from _on_cores(work, inputs, min(jobs, len(inputs)))
-    else:
-        yield from map(work, inputs)
+        return _on_cluster(work, inputs, scheduler)
+    jobs = min(jobs or _cores(), len(inputs))
+    return _on_cores(work, inputs, jobs) if jobs > 1 else map(work, inputs)

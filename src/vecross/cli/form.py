@@ -16,17 +16,9 @@ from typing import Any
 import pandas as pd
 
 from vecross.base.errors import InputError, VecrossWarning, counted
-from vecross.base.options import (
-    COLUMNS,
-    SWITCH,
-    CoxOptions,
-    CurveOptions,
-    FitOptions,
-    ResultOptions,
-    StrainOptions,
-    flag,
-)
+from vecross.base.options import COLUMNS, SWITCH, flag
 from vecross.cli import flags
+from vecross.publish.form_page import OPTION_SETS, OPTIONS
 from vecross.read.cells import MISSING, NUMBER
 from vecross.read.count_parts import HEADINGS, PARTS
 from vecross.read.dates import NEVER
@@ -43,8 +35,6 @@ from vecross.show import markup
 from vecross.show.crude_table import as_read
 from vecross.trial.count_table import CountTable
 
-OPTION_SETS = (ReadOptions, CurveOptions, CoxOptions, FitOptions, StrainOptions, ResultOptions)
-OPTIONS = {name: option for each in OPTION_SETS for name, option in each.declared().items()}
 MOST_CODES = 12  # A column with more values than this is no arm or status.
 # Each part, with the names under which the reader may find it by itself.
 _USUAL_NAMES = [*PARTS.items(), ("stop", "time")]

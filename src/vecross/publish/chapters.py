@@ -1,7 +1,7 @@
-"""Turn a chapter into a notebook that stands apart from the book."""
+"""A chapter's notebook: what its tags mean, and its copies that stand apart from the book."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path, PurePosixPath
 
@@ -9,22 +9,54 @@ import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from vecross.publish.sources import (
-    EXERCISE_HEADING,
-    LINK,
-    SOLUTION_HEADING,
-    chapter_numbers,
-    forget_counts,
-    role,
-    tags,
-)
+from vecross.publish.sources import LINK, chapter_numbers, read_text
 
+EXERCISE_HEADING = re.compile(r"\A### Exercise: *(.+)\n*")
+SOLUTION_HEADING = re.compile(r"\A#### Solution *(\n+|\Z)")
 SECRET = {"instructor", "injected-parameters"}
+
+
+def tags(cell: NotebookNode) -> list[str]:
+    return list(cell.metadata.get("tags", []))
+
+
+def role(cell: NotebookNode) -> str | None:
+    """Either "exercise" or "solution", or None for the chapter's own cells."""
+    return next((tag for tag in ("solution", "exercise") if tag in tags(cell)), None)
+
+
+def outputs(cells: Iterable[NotebookNode], key: str, part: str = "data") -> list[NotebookNode]:
+    """The cells' outputs that have this MIME type, or this key in their "metadata"."""
+    shown = [output for cell in cells for output in cell.get("outputs", [])]
+    return [output for output in shown if key in output.get(part, {})]
+
+
+def failed_claims(notebook: NotebookNode) -> list[str]:
+    """The notices that `claim` has left among the outputs."""
+    notices = outputs(notebook.cells, "failed_claim", "metadata")
+    return [notice.data["text/markdown"] for notice in notices]
+
+
+def tidy(notebook: NotebookNode) -> None:
+    """Drop what depends on the machine or the time, and fold for JupyterLab as the book does."""
+    notebook.metadata = NotebookNode(
+        kernelspec=NotebookNode(display_name="Python 3", language="python", name="python3"),
+        language_info=NotebookNode(name="python", file_extension=".py", pygments_lexer="ipython3"),
+    )
+    for cell in notebook.cells:
+        kept = tags(cell)
+        cell.metadata = NotebookNode(tags=kept) if kept else NotebookNode()
+        if {"hide-input", "remove-input"} & set(kept):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+        if "nbval-ignore-output" in kept:  # a progress bar, with its timings
+            cell.outputs = []
+        if cell.cell_type == "markdown" and SOLUTION_HEADING.match(cell.source):
+            cell.metadata["jp-MarkdownHeadingCollapsed"] = True
 
 
 def cited_addresses(root: Path) -> dict[str, str]:
     """The web address of each bibliography entry that has a DOI or a URL, by key."""
-    bibtex = (root / "book" / "references.bib").read_text(encoding="utf-8")
+    bibtex = read_text(root / "book" / "references.bib")
     addresses = {}
     for key, entry in re.findall(r"^@\w+\{([^,]+),(.*?)(?=^@|\Z)", bibtex, re.M | re.S):
         fields = dict(re.findall(r"\b(doi|url)\s*=\s*\{([^}]+)\}", entry))
@@ -62,9 +94,11 @@ def instructor_copy(root: Path, path: Path, files: Mapping[str, str]) -> Noteboo
     exercise = 0
     for cell in notebook.cells:
         cell.source = relink(cell.source, files, cited)
-        for output in cell.get("outputs", []):
-            if "text/markdown" in output.get("data", {}):
-                output.data["text/markdown"] = relink(output.data["text/markdown"], files, cited)
+        for output in outputs([cell], "text/markdown"):
+            output.data["text/markdown"] = relink(output.data["text/markdown"], files, cited)
+        for part in (cell, *cell.get("outputs", [])):
+            if "execution_count" in part:  # No cell should look as if it had been run.
+                part.execution_count = None
         if role(cell) == "exercise" and EXERCISE_HEADING.match(cell.source):
             exercise += 1
             number = f"{chapter}.{exercise}" if chapter else exercise
@@ -73,7 +107,6 @@ def instructor_copy(root: Path, path: Path, files: Mapping[str, str]) -> Noteboo
     # Run All ends by selecting the last cell, which would unfold a solution that held it.
     if role(notebook.cells[-1]) == "solution":
         notebook.cells.append(new_markdown_cell("### End of the exercises"))
-    forget_counts(notebook)
     return notebook
 
 
@@ -92,9 +125,7 @@ def student_copy(notebook: NotebookNode) -> NotebookNode:
     cells = []
     for kind, group in groupby(notebook.cells, role):
         if kind == "solution":
-            outputs = [output for cell in group for output in cell.get("outputs", [])]
-            shown = [output.get("metadata", {}) for output in outputs]
-            checks = [new_code_cell(metadata["check"]) for metadata in shown if "check" in metadata]
+            checks = [new_code_cell(o.metadata.check) for o in outputs(group, "check", "metadata")]
             cells += [new_code_cell("# Your working"), *checks, new_markdown_cell("*Your answer:*")]
         else:
             cells += [cell for cell in group if not SECRET.intersection(tags(cell))]
