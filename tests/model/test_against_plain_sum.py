@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from vecross.base.arrays import RiskIntervals
 from vecross.cox.curves import Constant, LogLinear, Piecewise, Ramp, Steps, b_splines
 from vecross.cox.engine import CoxModel
-from vecross.cox.table.loops import rank
+from vecross.cox.loops import rank
 
 
 def plain_sum(intervals, curve, beta, covariates, stratum, efron):

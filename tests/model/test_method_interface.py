@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from vecross.model.analysis import Analysis
 
 import vecross
 from vecross.base import options
 from vecross.base.resources import DATA, ROOT
 from vecross.findings import analyse
-from vecross.model.analysis import Analysis
 from vecross.model.method import Method
 from vecross.report.repeating import methods_paragraph
 

@@ -31,7 +31,7 @@ def before_a_fit(trial: Trial, options: FitOptions, repeats: int) -> Iterator[Qu
     if repeats and options.recurrent is None:
         yield Question(
             "recurrent",
-            f"{counted(repeats, 'participant is a case', 'participants are cases')} more than once.",
+            f"{counted(repeats, 'participant is a case', 'participants are cases')} repeatedly.",
             (
                 Answer("every episode counts", {"recurrent": True}),
                 Answer("only each person's first counts", {"recurrent": False}),

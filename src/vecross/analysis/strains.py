@@ -140,7 +140,9 @@ def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options:
     warn(*notes)
     counts = {name: int((codes == code).sum()) for code, name in enumerate(names)}
     table, weights = (shares(trial, typed), typing.weights) if typing else (None, None)
-    incidence = partial(incidence_by_strain, trial, codes=codes, labels=names, weights=weights)
+    incidence = partial(
+        incidence_by_strain, trial.follow, trial.counted, codes=codes, labels=names, weights=weights
+    )
     given_these = typing.given if typing else ""
     return StrainFits(fits, counts, tuple(notes), relative, test, table, incidence, given_these)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
 from vecross.base.errors import FitError
-from vecross.cox.table import loops
+from vecross.cox import loops
 
 
 class RiskSets:

@@ -41,7 +41,7 @@ class StepGrid(Grid):
     def _changes(self, places: tuple[Ints, Ints], weights: Floats, width: int) -> Floats:
         """By step, and by row or block: the weights that join, less those that leave."""
         joins, leaves = (np.bincount(at, weights, len(self.nodes) * width) for at in places)
-        return (joins - leaves).reshape(-1, width)
+        return np.subtract(joins, leaves, dtype=float).reshape(-1, width)
 
     def table(self, weights: Floats | None) -> Floats:
         own = np.ones(len(self._who)) if weights is None else weights[self._who]
