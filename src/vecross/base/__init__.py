@@ -1,3 +1,3 @@
 """What every other folder stands on: errors, notes, options and the formats of numbers."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"

@@ -126,7 +126,8 @@ class ProfileLimits(WaldLimits):
                 fall = self.height - self._profile(c, side * distance * path)
                 return np.sqrt(2 * max(fall, 0)) - target
 
-            near, far = 0.0, min(float(target * se), float(3 / scale))
+            near = 0.0
+            far: float = min(target * se, 3 / scale)
             try:
                 while excess(far) < 0:
                     near, far = far, min(2 * far, far + 6 / scale)
