@@ -1,6 +1,8 @@
 """A chapter's checks: of the claims in its prose, its parameters, and a student's answers."""
 
+import ast
 import base64
+import difflib
 import hashlib
 import json
 import math
@@ -51,6 +53,8 @@ def require(
 ) -> None:
     """Refuse a chapter's parameter that is out of its range, or is not among the choices.
 
+    In the cell after the parameters, it also refuses any name from papermill that they lack.
+
     Parameters
     ----------
     name
@@ -77,6 +81,7 @@ def require(
     vecross.InputError
         If the value is not allowed.
     """
+    _refuse_unknown_parameters()
     if optional and value is None:
         return
     if isinstance(value, str) and value.endswith(tuple("])}")) and value[0] in "[({":
@@ -99,6 +104,29 @@ def require(
             checks.whole(name, each, int(low), high)
         else:
             checks.number(name, each, low, high)
+
+
+def _refuse_unknown_parameters() -> None:
+    """papermill assigns whatever it is given, in a cell of its own below the chapter's defaults."""
+    from IPython.core.getipython import get_ipython
+
+    shell = get_ipython()
+    cells = shell.user_ns["In"] if shell else []  # The last is the one that is running.
+    if len(cells) < 3 or not cells[-2].startswith("# Parameters\n"):
+        return
+    known = _assigned(cells[-3])
+    for name in _assigned(cells[-2]):
+        if name not in known and not name.startswith("PAPERMILL_"):  # from its --inject-paths
+            (nearest,) = difflib.get_close_matches(name.lower(), known, 1, cutoff=0)
+            raise InputError(
+                f"this notebook has no parameter {name!r}; the nearest is {nearest!r}. "
+                f"It has {', '.join(known)}"
+            )
+
+
+def _assigned(cell: str) -> list[str]:
+    names = (node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name))
+    return [node.id for node in names if isinstance(node.ctx, ast.Store)]
 
 
 def _digest(question: str, steps: int) -> str:

@@ -108,9 +108,9 @@ def _analyse(
 def _record(fit: Fit, times: Floats) -> Floats:
     """At each time: the log hazard ratio, the limits of efficacy, and whether waning is found."""
     curve = fit.curve(times)[["log_hr", "lower", "upper"]].to_numpy()
-    # The test is two-sided, so it shows waning only if the hazard ratio has also risen.
+    # The test is two-sided, so it shows waning only if the estimate goes that way.
     changes = fit.waning_test is not None and fit.waning_test.p < 0.05
-    wanes = changes and fit.change(fit.longest)["change"].item() > 0
+    wanes = changes and fit.waning.direction == "wanes"
     return np.column_stack([curve, np.full(len(times), wanes)])
 
 

@@ -248,7 +248,7 @@ def _at_look(trial: Trial, paper_conventions: bool) -> Iterator[tuple[str, str, 
     yield "", "vaccine cases", in_vaccine_arm
     for model in ("loglinear", "pspline"):
         with suppress(FitError):
-            result = fit(trial, model, paper_conventions=paper_conventions)
+            result = fit(trial, model, pooled=True, paper_conventions=paper_conventions)
             for term in ("intercept", "trend"):
                 row = result.coefficients.to_dict("index")[term]
                 yield model, term, row["estimate"]
