@@ -18,7 +18,7 @@ from vecross.cox.likelihood import Covariates, Likelihood
 from vecross.trial.trial import Trial
 
 SITE, ENROLMENT, VISIT = "site", "time of enrolment", "time of the crossover visit"
-THRESHOLD = 0.01  # of each test's p-value
+THRESHOLD = 0.01 / 2  # a grouping's two tests share a level of 0.01
 _PERIODS = 4  # of calendar time, with equal numbers of cases
 
 

@@ -126,8 +126,7 @@ class ProfileLimits(WaldLimits):
                 fall = self.height - self._profile(c, side * distance * path)
                 return np.sqrt(2 * max(fall, 0)) - target
 
-            near = 0.0
-            far: float = min(target * se, 3 / scale)
+            near, far = 0.0, float(np.minimum(target * se, 3 / scale))
             try:
                 while excess(far) < 0:
                     near, far = far, min(2 * far, far + 6 / scale)

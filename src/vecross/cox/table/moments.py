@@ -101,10 +101,6 @@ class Moments:
         return loops.signed(self._targets, _JOIN_AND_QUIT, self._size)
 
     @cached_property
-    def _powers(self) -> Floats:
-        return np.ascontiguousarray(loops.powers(self._offset).T)
-
-    @cached_property
     def _moves(self) -> csc_array:
         return loops.signed(self._move_targets, _MOVE, self._n_slots)
 
@@ -118,7 +114,10 @@ class Moments:
     def sums(self, weights: Floats | None = None) -> Floats:
         running = self._unweighted
         if weights is not None:
-            change = self._people @ (self._powers * weights[self._who, None])
+            change, term = np.empty((self._size, ORDER)), weights[self._who].astype(float)
+            for k in range(ORDER):  # one power at a time, since each is as long as the trial
+                change[:, k] = self._people @ term
+                term *= self._offset
             moving = self._carried(change).take(self._moving, axis=0)
             running = loops.accumulate(self._moves @ moving, change)
         size = self._shape[1] * self._shape[2]
@@ -138,6 +137,9 @@ class Moments:
         moving = change[self._n_slots :].reshape(self._shape[1], -1)
         for segment in range(len(moving) - 1, 0, -1):
             moving[segment - 1] += moving[segment]
-        totals = np.zeros(self._n_intervals)
-        totals[self._who] = np.einsum("ik,ik->i", self._people.T @ change, self._powers)
+        own, totals = np.zeros(len(self._who)), np.zeros(self._n_intervals)
+        for coefficient in change.T[::-1]:  # Horner's rule
+            own *= self._offset
+            own += coefficient @ self._people
+        totals[self._who] = own
         return totals

@@ -40,13 +40,15 @@ class StepGrid(Grid):
 
     def _changes(self, places: tuple[Ints, Ints], weights: Floats, width: int) -> Floats:
         """By step, and by row or block: the weights that join, less those that leave."""
-        joins, leaves = (np.bincount(at, weights, len(self.nodes) * width) for at in places)
-        return np.subtract(joins, leaves, dtype=float).reshape(-1, width)
+        changes = np.zeros(len(self.nodes) * width)
+        np.add.at(changes, places[0], weights)
+        np.subtract.at(changes, places[1], weights)
+        return changes.reshape(-1, width)
 
     def table(self, weights: Floats | None) -> Floats:
         own = np.ones(len(self._who)) if weights is None else weights[self._who]
         steps = self._changes(self._at_rows, own, len(self.sets.time) + 1)[:, :-1].cumsum(axis=1)
-        blocks = self._changes(self._at_blocks, own, self._n_blocks).cumsum(axis=0).cumsum(axis=1)
+        blocks = _accumulate(self._changes(self._at_blocks, own, self._n_blocks))
         passed = (blocks.take(self._whole) + self._rest @ own).reshape(steps[1:].shape)
         steps[:-1] -= passed
         steps[1:] += passed
@@ -59,18 +61,23 @@ class StepGrid(Grid):
         passing = np.diff(onwards[:, :-1], axis=0).ravel()
         onwards = onwards[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()  # each step's sum from a row on
         blocks = np.bincount(self._whole, passing, len(self.nodes) * self._n_blocks)
-        blocks = (
-            blocks[::-1].reshape(-1, self._n_blocks).cumsum(axis=0).cumsum(axis=1).ravel()[::-1]
-        )
+        _accumulate(blocks.reshape(-1, self._n_blocks)[::-1, ::-1])
         own = passing @ self._rest
         for sums, (joins, leaves) in (onwards, self._at_rows), (blocks, self._at_blocks):
-            own += sums[joins] - sums[leaves]
+            own += sums[joins]
+            own -= sums[leaves]
         totals = self.sets.while_unvaccinated(values[0])
         totals[self._who] += own
         return totals
 
     def too_steep(self, at_nodes: Floats, at_probes: Floats) -> Flags:
         return np.zeros(len(self.nodes), bool)
+
+
+def _accumulate(blocks: Floats) -> Floats:
+    """Running sums along both axes. They are taken in place, since the array is large."""
+    np.cumsum(blocks, axis=0, out=blocks)
+    return np.cumsum(blocks, axis=1, out=blocks)
 
 
 def _steps(early: Ints, rows: Ints) -> Ints:
