@@ -4,6 +4,7 @@
 """
 
 import argparse
+import os
 import re
 import shlex
 import sys
@@ -61,6 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. Bad input gives exit status 2 and a message, with no traceback."""
     if hasattr(sys.stdout, "reconfigure"):  # a character that the terminal lacks gets an escape
         sys.stdout.reconfigure(errors="backslashreplace")
+    # What Arrow frees after reading a file is then free for the fit.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     args = parse(sys.argv[1:] if argv is None else argv)
     try:
         return args.run(args) or 0

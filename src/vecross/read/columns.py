@@ -148,7 +148,8 @@ def number_or_code(
     levels = np.unique(values.dropna())
     amounts = Answer("they are all amounts", {"numeric": name})
     if len(levels) > 2 and all_whole(levels):
-        few = len(levels) <= 20 or len(levels) <= min(200, np.ptp(levels) / 3)
+        # Codes are few or far apart, and many people share each.
+        few = len(levels) <= min(np.clip(np.ptp(levels) / 3, 20, 200), values.count() / 10)
         if CODED.fullmatch(key(name)) or (few and _is_off_the_line(values, follow)):
             cause = f"The covariate {quote(name)} holds whole numbers that may be codes."
             codes = Answer("they are codes for categories", {"categorical": name})

@@ -24,7 +24,7 @@ from vecross.read.records import Records, read_records
 from vecross.read.settings import ReadOptions
 from vecross.read.source import as_trial
 from vecross.read.table import SIZE, Table, check_size, key, numbered
-from vecross.read.times import unit_of
+from vecross.read.times import unit_of, with_numbers
 from vecross.read.vocabulary import check_codes
 from vecross.trial.trial import Trial
 
@@ -170,8 +170,9 @@ def _read_participants(table: Table, given: ReadOptions, log: Log) -> Trial:
     _check_identity(records, rivals, log)
     if not any(question.code == "status" for question in log.questions):
         check_ends(records, log)
-    table = replace(records.table, unit=unit_of(table, records.times, log))
-    trial = as_trial(records._replace(table=table), log)
+    table = replace(with_numbers(records.table), unit=unit_of(table, records.times, log))
+    records = records._replace(table=table)
+    trial = as_trial(records, log)
     if not trial.risk.start.size:
         raise InputError(
             "Nobody has any time at risk: all follow-up ends at entry, or within the lag or "

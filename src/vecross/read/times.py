@@ -9,7 +9,7 @@ from vecross.base.arrays import Flags, Floats
 from vecross.base.errors import InputError
 from vecross.base.options import PER_YEAR
 from vecross.base.questions import Answer
-from vecross.read.cells import is_placeholder, number
+from vecross.read.cells import TEXT, all_whole, is_placeholder, number
 from vecross.read.log import Log
 from vecross.read.table import Table, key, listing, quote
 from vecross.read.vocabulary import ENDS, TIMES
@@ -45,6 +45,14 @@ def numbers(table: Table, name: str) -> tuple[Floats, Flags]:
     from vecross.read.text_numbers import parse_column
 
     return parse_column(table, name)
+
+
+def with_numbers(table: Table) -> Table:
+    """The table to keep with a trial. A time's text takes three times the memory of its number."""
+    for name in filter(None, map(table.parts.get, TIMES)):
+        if table.frame[name].dtype == TEXT and not (read := numbers(table, name))[1].any():
+            table = table.with_columns({name: read[0].astype(int if all_whole(read[0]) else float)})
+    return table
 
 
 def days_or_numbers(table: Table, name: str) -> tuple[Floats, Flags]:
