@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vecross.planning import comparison, solving
+    from vecross.planning import comparison, earlier, solving
 
     goal = {name: getattr(args, name) for name in ("power", "width", "at", "above", "most")}
     if not args.solve and any(value is not None for value in goal.values()):
@@ -36,4 +36,5 @@ def run(args: argparse.Namespace) -> None:
         else:
             print(comparison.compare_designs(args.plan, **study_options(args)))
     files = "solution.csv, steps.csv" if args.solve else "results.csv, the plots"
-    print(f"\nWrote {files} and summary.txt in {args.out}")
+    if not earlier.began(args.out):
+        print(f"\nWrote {files} and summary.txt in {args.out}")

@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, product
 from os import PathLike
 from pathlib import Path
@@ -19,8 +19,8 @@ from vecross.base import checks
 from vecross.base.errors import warn
 from vecross.base.resources import write_files
 from vecross.base.words import MODEL_NAMES, confidence, duration
-from vecross.planning import design_text, measures
-from vecross.planning.plan import Plan, read_plan
+from vecross.planning import design_text, earlier, measures
+from vecross.planning.plan import Plan
 from vecross.simulate.design import Design
 from vecross.simulate.plan_file import Source
 
@@ -51,12 +51,14 @@ class DesignComparison:
         - `replicate`: the trial's number, from 1.
         - `cases`: the number of cases that count.
         - `crossover_time`, `crossover_cases`: the time of the trigger, and the cases by then.
+        - `added_strata`: 1 if the analysis added strata.
         - `model:failure`: why that model's fit failed, or empty.
         - `model:log_hr:time`, `model:waning`: its estimates, with `:se` added for their standard
           errors.
         - `model:waning:p`, `model:falls`: the test of waning that `fit` prints, and 1 if the fitted
           efficacy falls.
-        - `model:harm:time`: 1 if both that model and the shape-free curve show harm.
+        - `model:lower:time`, `model:upper:time`: the limits of the log hazard ratio.
+        - `model:harm:time`: 1 if `Fit.harm` shows harm in the period that holds that time.
     warnings
         Reasons to doubt the results, failed fits among them.
     """
@@ -140,7 +142,7 @@ def compare_designs(
     [['Parallel', 0.9], ['Crossover', 0.95]]
     """
     folder = None if out is None else Path(out)
-    checked = read_plan(plan, replicates).resuming(folder)
+    checked = earlier.plan_for(folder, plan, replicates)
     warn(*checked.warnings)
 
     plots = {  # No file is named after anything that a user wrote.
@@ -148,13 +150,17 @@ def compare_designs(
         for kind, model in product(PLOTS, checked.analysis.models)
     }
     outputs = ["results.csv", "summary.txt", *plots]
-    trials = checked.study().run(folder, outputs, jobs, scheduler, progress)
+    if folder and checked.earlier:
+        trials = earlier.trials(folder, checked)
+        checked = replace(checked, replicates=trials["replicate"].nunique())
+    else:
+        trials = checked.study().run(folder, outputs, jobs, scheduler, progress)
     trials = trials.rename(columns={"scenario": "design"}).drop(columns="failure")
     results = measures.summarise(checked, trials)
     study_warnings = measures.study_warnings(checked, trials, results)
     warn(*study_warnings)
     comparison = DesignComparison(results, trials, (*checked.warnings, *study_warnings), checked)
-    if folder is not None:
+    if folder and not checked.earlier:
         files = {"results.csv": design_text.as_csv(results)}
         for name, plot in plots.items():
             with style.context(), io.BytesIO() as image:  # Outside pyplot, no window opens.
@@ -265,7 +271,7 @@ class _Drawing:
         last = self.plan.analysis.times[-1]
         panels = {"power_waning": "Waning"}
         if any(design.efficacy(last) < 0 for design in self.plan.designs.values()):
-            panels["power_harm"] = f"Harm\nat {duration(last, self.plan.unit)}"
+            panels["power_harm"] = f"Harm in the period\nthat holds {duration(last, self.plan.unit)}"
         if self.plan.above is not None:
             above = f"Above {100 * self.plan.above:g}%"
             panels["power_above"] = f"{above}\nat {duration(last, self.plan.unit)}"

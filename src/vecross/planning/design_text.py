@@ -102,15 +102,16 @@ def as_text(plan: Plan, results: pd.DataFrame, warnings: Sequence[str]) -> str:
     key = (
         "s is time since vaccination, after any lag. True VE, bias, empirical SE and the "
         "interval's median width are in percentage points of efficacy. SE log HR is the "
-        "empirical SE on the log scale. Harm is the power to find it, as a report does, in the "
-        "half of follow-up or the piece that holds s."
+        "empirical SE on the log scale."
     )
     if plan.above is not None:
         key += f" Above is the power to put the lower limit of VE(s) above {100 * plan.above:g}%."
-    key += (
-        f" Waning is detected when the test that `vecross fit` prints has p < {1 - level:g}, and "
-        "the fitted efficacy falls."
-    )
+    if not plan.earlier:
+        key += (
+            " Harm is the power to find it, as a report does, in the half of follow-up or the "
+            "piece that holds s. Waning is detected when the test that `vecross fit` prints has "
+            f"p < {1 - level:g}, and the fitted efficacy falls."
+        )
     blocks = [paragraph(opening), aligned(trial_rows)]
     for model in plan.analysis.models:
         blocks += _model(plan, results, model)

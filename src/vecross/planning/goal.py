@@ -81,7 +81,7 @@ class Goal:
             model = "loglinear"
         reach = design.follow_up - design.lag
         curve = Shape(model, analysis.cuts).curve(reach)
-        beta, covariance, *_ = expected(design, curve, analysis.open_label)
+        beta, covariance, *_ = expected(design, curve, analysis.open_label, analysis.decliners)
         if np.isinf(covariance).any():
             return -np.inf
         if self.measure == "power_waning":

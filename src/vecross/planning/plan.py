@@ -1,10 +1,8 @@
 """A plan: named designs and their analysis, read from TOML or a dict, and checked."""
 
-import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +18,8 @@ from vecross.simulate.streams import NumpyStream
 from vecross.study.runner import Study, checked_replicates
 
 _MAX_TIMES = 50
+# A folder's mark of how its trials were analysed. Raise it when they would be analysed otherwise.
+RULES = 2
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Plan:
     unit: str
     warnings: tuple[str, ...]
     above: float | None = None  # it changes no trial, so it is not among a folder's settings
+    earlier: bool = False  # whether its trials are those that an earlier release stored
 
     @property
     def origin(self) -> str:
@@ -48,30 +49,11 @@ class Plan:
             for name, design in self.designs.items()
         }
         analysis = {**_without_unused(self.analysis, after="level"), "seed": self.seed}
-        return {"command": "design", "designs": designs, "analysis": analysis}
-
-    def resuming(self, folder: Path | None) -> "Plan":
-        """The plan with the tests that this folder was begun with, so that none are mixed."""
-        if folder is None or not _has_wald_tests(folder):
-            return self
-        note = (
-            f"{folder} was begun by an earlier release, and keeps that release's tests. It judges "
-            "waning by a Wald limit, not as `vecross fit` does. It judges harm by the model's own "
-            "curve, which can find harm where there is none. Use a new folder for today's tests"
-        )
-        return replace(self, warnings=(*self.warnings, note))
+        return {"command": "design", "rules": RULES, "designs": designs, "analysis": analysis}
 
     def study(self) -> Study:
         stream = partial(NumpyStream, self.seed)
         return Study(self.designs, stream, self.analysis, self.replicates, self.settings())
-
-
-def _has_wald_tests(folder: Path) -> bool:
-    try:
-        record = json.loads((folder / "study.json").read_text(encoding="utf-8"))
-        return "tests" not in record["settings"]["analysis"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return False  # the folder is new, or will be refused when it is claimed
 
 
 def _without_unused(record: Any, after: str) -> dict[str, Any]:
@@ -87,12 +69,14 @@ def _without_unused(record: Any, after: str) -> dict[str, Any]:
     return settings
 
 
-def read_plan(source: plan_file.Source, replicates: int | None = None) -> Plan:
-    """Read and check a plan. `replicates` replaces the plan's own number."""
+def read_plan(
+    source: plan_file.Source, replicates: int | None = None, defaults: plan_file.Table = {}
+) -> Plan:
+    """Read and check a plan. `replicates` replaces its own, and `defaults` those of [analysis]."""
     with plan_file.opened(source) as tables:
         designs = plan_file.designs(tables, Design)
         with plan_file.errors_in("in [analysis]"):
-            options = tables.get("analysis", {})
+            options = {**defaults, **tables.get("analysis", {})}
             analysis = _analysis(options, designs)
             planned = checked_replicates(options.get("replicates", 1000))
             seed = checks.whole("seed", options.get("seed", 1), 0, 2**53)

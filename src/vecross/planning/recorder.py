@@ -44,14 +44,9 @@ class Recorder:
     pooled: bool = False
     decliners: str = "censor"
 
-    def columns(self, model: str) -> list[str]:
-        """The names of a model's estimates. Each has a standard error, with ":se" added."""
-        waning = [] if model == "constant" else [f"{model}:waning"]
-        return [*(f"{model}:log_hr:{time}" for time in self.times), *waning]
-
     def __call__(self, design: Design, trial: Simulated) -> Row:
         cases = trial.risk.stop[trial.risk.event]
-        reached = trial.trigger < design.enrolment + design.follow_up
+        reached = trial.trigger < design.duration
         row: Row = {
             "cases": len(cases),
             "crossover_time": trial.trigger if reached else np.nan,
@@ -75,12 +70,12 @@ class Recorder:
         return row
 
     def _recorded(self, model: str) -> list[str]:
-        names = [f"{column}{suffix}" for column in self.columns(model) for suffix in ("", ":se")]
+        """A model's columns, which every row must have."""
+        kinds = "log_hr:{}", "log_hr:{}:se", "lower:{}", "upper:{}", "harm:{}"
+        names = [kind.format(time) for time in self.times for kind in kinds]
         if model != "constant":
-            names += [f"{model}:waning:p", f"{model}:falls"]
-        for kind in "lower", "upper", "harm":
-            names += [f"{model}:{kind}:{time}" for time in self.times]
-        return names
+            names += ["waning", "waning:se", "waning:p", "falls"]
+        return [f"{model}:{name}" for name in names]
 
     def _regression(self, design: Design, trial: Simulated) -> Regression:
         table, crosses = trial.table(), trial.trigger < np.inf

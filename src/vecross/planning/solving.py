@@ -4,6 +4,7 @@ The expected information gives the shape of the curve from setting to score. Sim
 curve up or down, so a few studies near the answer are enough to place it.
 """
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from decimal import ROUND_CEILING, Context
@@ -20,9 +21,9 @@ from vecross.base.errors import InputError, warn
 from vecross.base.options import UNKNOWNS
 from vecross.base.resources import write_files
 from vecross.cox.curves import Constant
-from vecross.planning import design_text, measures, solution_text
+from vecross.planning import design_text, earlier, measures, solution_text
 from vecross.planning.goal import Goal
-from vecross.planning.plan import Plan, read_plan
+from vecross.planning.plan import Plan
 from vecross.simulate.design import MAX_PARTICIPANTS, Design
 from vecross.simulate.expected import expected
 from vecross.simulate.plan_file import Source
@@ -30,7 +31,9 @@ from vecross.study.monte_carlo import Measure
 from vecross.study.runner import claim
 
 _OUTPUTS = ("solution.csv", "steps.csv", "summary.txt")
-_ROUNDS = 5  # the most studies that may be run before the final check
+_ROUNDS = 6  # the most studies that may be run before the final check
+_NEAR = 0.1  # a value within this share of the answer is as good as the answer
+_MOST_TIMES = 100  # as many trials, beyond which no number is advised
 _Offset = tuple[float, float, float]  # a value, its score less the prediction, and that one's error
 _PARALLEL: dict[str, Any] = {"crossover_time": None, "crossover_cases": None}
 
@@ -134,7 +137,7 @@ def solve_design(
     1000.0
     """
     folder = None if out is None else Path(out)
-    checked = read_plan(plan, replicates).resuming(folder)
+    checked = earlier.plan_for(folder, plan, replicates)
     if above is None and power is not None and at is not None:
         above = checked.above
     goal = Goal.of(power, width, at, above)
@@ -159,6 +162,12 @@ def solve_design(
     question = {"unknown": unknown, "most": most, **asdict(goal), "time": at}
     settings = checked.settings() | {"command": "solve", **question}
     settings["replicates"] = checked.replicates
+    if folder and checked.earlier:
+        results, tried = earlier.solution(folder, checked, settings)
+        text = (folder / "summary.txt").read_text(encoding="utf-8")
+        warn(*checked.warnings)
+        note = design_text.paragraph(f"Warning: {checked.warnings[-1]}.")
+        return DesignSolution(results, tried, checked.warnings, f"{text}\n{note}")
     running = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
     asked = {"unknown": unknown, "measure": goal.measure, "time": goal.time, "goal": goal.value}
     answers, steps, messages = [], [], list(checked.warnings)
@@ -228,6 +237,16 @@ def _pooled_offset(offsets: list[_Offset], near: float) -> Measure:
     return Measure(float(weights @ sizes / weights.sum()), float(weights.sum() ** -0.5))
 
 
+def _more_trials(least: Callable[[float], float], offset: float, error: float) -> int:
+    """How many times the trials it takes to bring both of the answer's limits near to it."""
+    value = least(offset)
+    for times in range(1, _MOST_TIMES):
+        reach = 1.96 * error / times**0.5
+        if max(least(offset - reach) - value, value - least(offset + reach)) <= _NEAR * value:
+            return times
+    return _MOST_TIMES
+
+
 def _search(
     plan: Plan, goal: Goal, unknown: str, most: float | None, folder: Path | None, **running: Any
 ) -> tuple[dict[str, Any], list[dict[str, Any]], list[str]]:
@@ -265,18 +284,20 @@ def _search(
 
     predicted = {value: predict(value) for value in _candidates(design, unknown, most).tolist()}
     most, most_promising = max(predicted), max(predicted, key=lambda value: predicted[value])
-    value = least(0)
-    for _ in range(_ROUNDS):
+    value, settled = least(0), False
+    for round_ in range(_ROUNDS + 1):
         studied = value if value < np.inf else most_promising
-        warnings = study(studied)
+        warnings, check = study(studied), steps[-1]
+        shortfall = (goal.value - check["simulated"]) * (-1 if goal.measure == "ve_width" else 1)
+        # A check that passes does not move the answer. One that fails is more evidence.
+        if round_ == _ROUNDS or (settled and shortfall <= 2 * check["mcse"]):
+            break
         offset, error = _pooled_offset(offsets, studied)
         last, value = value, least(offset)
-        if value == last or abs(value - last) <= 0.1 * last < np.inf:
+        if value == last == np.inf:
             break
+        settled = abs(value - last) <= _NEAR * last < np.inf
 
-    if value < np.inf:
-        warnings = study(value)  # a check, which does not move the answer
-    check = steps[-1]
     answer = {
         "value": value,
         "lower": least(offset + 1.96 * error),
@@ -286,11 +307,16 @@ def _search(
         "simulated": check["simulated"],
         "mcse": check["mcse"],
     }
-    shortfall = (goal.value - check["simulated"]) * (-1 if goal.measure == "ve_width" else 1)
-    if value < np.inf and not shortfall <= 4 * check["mcse"]:  # The check may have given NaN.
+    if value < np.inf and not shortfall <= 2 * check["mcse"]:  # The check may have given NaN.
         warnings.append(
-            f"design {name!r}: the check at {value:g} fell clearly short of the goal, so the "
-            "answer is too low. Compare a few larger values directly"
+            f"design {name!r}: the check at {value:g} fell short of the goal, so the answer is "
+            "too low. Compare a few larger values directly"
+        )
+    if value < np.inf and (more := _more_trials(least, offset, error)) > 1:
+        warnings.append(
+            f"design {name!r}: the answer is uncertain by more than {_NEAR:.0%}. To place it that "
+            f"closely, run again with {'about' if more < _MOST_TIMES else 'over'} "
+            f"{more * plan.replicates:,} replicates"
         )
     if unknown == "n" and design.crossover_cases is not None:
         # More people reach a case trigger sooner and may add little, so the steps show that.

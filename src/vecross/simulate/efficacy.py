@@ -27,7 +27,8 @@ class Efficacy:
         Efficacy at each of `times`, as a fraction below 1. One number makes it constant, unless
         there is a `trend`.
     times
-        Times since vaccination, from 0 upwards. A repeated time makes a jump.
+        Times since vaccination, in order. Efficacy is level before the first. A repeated time
+        makes a jump.
     trend
         The slope of f after the last of `times`.
 
@@ -54,8 +55,8 @@ class Efficacy:
         times = checks.numbers("times", self.times, 0, LARGEST)
         if len(ve) != len(times) or len(ve) == 0:
             raise InputError(f"ve has {len(ve)} values and times has {len(times)}: give one each")
-        if times[0] != 0 or (np.diff(times) < 0).any():
-            raise InputError("times must start at 0 and never decrease")
+        if (np.diff(times) < 0).any():
+            raise InputError("times must never decrease")
         trend = checks.number("trend", self.trend, -LARGEST, LARGEST)
         vars(self).update(ve=tuple(ve.tolist()), times=tuple(times.tolist()), trend=trend)
 
@@ -63,6 +64,8 @@ class Efficacy:
     def lines(self) -> tuple[Floats, Floats, Floats]:
         """Where each straight piece of the log hazard ratio starts, its level there, its slope."""
         times, levels = np.array(self.times), np.log1p(-np.array(self.ve))
+        if times[0] > 0:
+            times, levels = np.append(0, times), np.append(levels[0], levels)
         run = np.diff(times)
         slopes = np.divide(np.diff(levels), run, out=np.zeros(len(run)), where=run > 1e-100)
         return times, levels, np.append(slopes, self.trend)

@@ -141,7 +141,7 @@ def _invert(
     dose = np.minimum(vaccinated, stop)
     # These times cut follow-up into straight pieces of log hazard, with one column to a person.
     shared = _baseline_jumps(design)
-    personal = [dose + knot for curve in design.curves for knot in curve.times]
+    personal = [dose + knot for curve in design.curves for knot in curve.lines[0]]
     personal += [time for time, _ in changes.steps]
     if changes.new_strain is not None:
         personal.append(changes.new_strain)

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from vecross.base import checks
-from vecross.base.arrays import Floats
+from vecross.base.arrays import Flags, Floats
 from vecross.base.errors import FitError
 from vecross.cox.curves import Curve, LogLinear, Steps
 from vecross.cox.newton import Objective, Point, maximize, solve
 from vecross.cox.smoothing import random_walk
+from vecross.model.averaging import mixture
 from vecross.simulate.design import Design
 from vecross.simulate.events import hazard
 from vecross.simulate.streams import SideDraw
@@ -69,12 +70,14 @@ class _EvenStream:
         """Do nothing, since there is no seed."""
 
 
-def _on_grid(timeline: Timeline, share: Floats, edges: Floats) -> tuple[Floats, Floats, Floats]:
+def _on_grid(
+    timeline: Timeline, share: Floats, edges: Floats, censor_decliners: bool = True
+) -> tuple[Floats, Floats, Floats, Flags]:
     """By step and risk interval: cases expected, person-time at risk, and time since vaccination.
 
     Person-time is the time under follow-up times the chance exp(-H) of not yet being a case, and
     the expected cases are person-time times the hazard. Both are taken at the middle of the step.
-    Each person stands for their `share` of the trial.
+    Each person stands for their `share` of the trial. Last is which intervals follow the visit.
     """
     design, cohort = timeline.design, timeline.cohort
     starts, stops, people = edges[:-1, None], edges[1:, None], len(cohort.entry)
@@ -92,13 +95,14 @@ def _on_grid(timeline: Timeline, share: Floats, edges: Floats) -> tuple[Floats, 
         cumulative = np.log1p(variance * cumulative) / variance
     survival = np.exp(-cumulative)
 
-    counted = timeline.counted(timeline.end, np.zeros(people, bool))
+    counted = timeline.counted(timeline.end, np.zeros(people, bool), censor_decliners)
     person_time = (np.minimum(stops, counted.stop) - np.maximum(starts, counted.start)).clip(0)
     person_time *= (survival * share * design.n)[:, counted.row]
-    return person_time * rate[:, counted.row], person_time, (middle - protected)[:, counted.row]
+    since = (middle - protected)[:, counted.row]
+    return person_time * rate[:, counted.row], person_time, since, counted.after_visit
 
 
-def expected(design: Design, curve: Curve, open_label: bool = False) -> Expected:
+def expected(design: Design, curve: Curve, open_label: bool = False, decliners: str = "censor") -> Expected:
     """Fit a curve to the cases that a design is expected to have."""
     people = _PEOPLE // 8 if isinstance(curve, Steps) else _PEOPLE  # its many terms are slow
     stream: Any = _EvenStream(design, people)  # It needs no gamma variates.
@@ -110,7 +114,7 @@ def expected(design: Design, curve: Curve, open_label: bool = False) -> Expected
     trigger = np.inf if design.crossover_time is None else design.crossover_time
     if design.crossover_cases is not None:
         # The trigger is the time at which parallel arms are expected to reach that many cases.
-        cases, _, _ = _on_grid(Timeline(design, cohort, np.inf, queue_place), share, edges)
+        cases, *_ = _on_grid(Timeline(design, cohort, np.inf, queue_place), share, edges)
         cases_by_edge = np.append(0, cases.sum(axis=1).cumsum())
         trigger = float(np.interp(design.crossover_cases, cases_by_edge, edges, right=np.inf))
     first_visit = trigger + design.crossover_delay
@@ -122,14 +126,13 @@ def expected(design: Design, curve: Curve, open_label: bool = False) -> Expected
         edges = np.unique([*edges, *before, *during])
 
     timeline = Timeline(design, cohort, trigger, queue_place)
-    cases, person_time, s = _on_grid(timeline, share, edges)
+    cases, person_time, s, after = _on_grid(timeline, share, edges, decliners == "censor")
     size = len(curve.names)
     terms = curve.basis(s.clip(0).ravel()).reshape(*s.shape, size)
     terms[s <= 0] = 0  # not yet vaccinated
     total = float(cases.sum())
     if open_label:
         # Each step becomes two: one of those before their visit, and one of those after it.
-        after = timeline.counted(timeline.end, np.zeros(len(share), bool)).after_visit
         cases, person_time = (np.vstack([x * ~after, x * after]) for x in (cases, person_time))
         terms = np.vstack([terms, terms])
     penalty = random_walk(size, [0]) if isinstance(curve, Steps) else np.zeros((size, size))
@@ -137,12 +140,15 @@ def expected(design: Design, curve: Curve, open_label: bool = False) -> Expected
     point, status, _ = maximize(likelihood, likelihood.at(np.zeros(size)))
     if status != "converged":
         return Expected(np.zeros(size), np.full((size, size), np.inf), total)
+    if isinstance(curve, Steps):
+        score = point.information @ point.beta + point.score
+        return Expected(*mixture(point.information - penalty, score), total)
     covariance = solve(point.information, np.eye(size))
     return Expected(point.beta + covariance @ point.score, covariance, total)
 
 
 def expected_fit(
-    design: Design, at: Sequence[float] = (), *, open_label: bool = False
+    design: Design, at: Sequence[float] = (), *, open_label: bool = False, decliners: str = "censor"
 ) -> pd.DataFrame:
     """What a log-linear fit is expected to give, from the expected information and no simulation.
 
@@ -157,6 +163,8 @@ def expected_fit(
     open_label
         Compare those who have had their crossover visit only with each other, as `fit` does with
         this option.
+    decliners
+        "censor" or "keep" those who stay unvaccinated after their visit, as `read_trial` does.
 
     Returns
     -------
@@ -183,7 +191,8 @@ def expected_fit(
     f(1)           -0.9  0.21
     """
     times = checks.numbers("a time since vaccination", at, low=0)
-    beta, covariance, *_ = expected(design, LogLinear(), open_label)
+    checks.choice("decliners", decliners, ("censor", "keep"))
+    beta, covariance, _ = expected(design, LogLinear(), open_label, decliners)
     if np.isinf(covariance).any():
         raise FitError("this design cannot determine both an intercept and a trend")
     weights = np.vstack([np.eye(2), LogLinear().basis(times)])

@@ -182,12 +182,13 @@ class Timeline:
         protected = self.dose + self.design.lag if self.design.lag else self.dose
         return event_times(self.design, start, self.end, protected, threshold, self.changes)
 
-    def counted(self, stop: Floats, event: Flags) -> Counted:
+    def counted(self, stop: Floats, event: Flags, censor_decliners: bool = True) -> Counted:
         """The risk intervals, by the rules and the code that count a real trial."""
         follow_up = FollowUp.undosed(self.cohort.vaccine_arm, self.cohort.entry, stop, event)
         dose, visit = (np.where(time < stop, time, np.inf) for time in (self.dose, self.visit))
         follow_up = follow_up._replace(dose=dose, visit=visit)
-        return count(follow_up, Rules(self.design.lag, self.design.blackout))
+        rules = Rules(self.design.lag, self.design.blackout, censor_decliners=censor_decliners)
+        return count(follow_up, rules)
 
 
 @dataclass(frozen=True)

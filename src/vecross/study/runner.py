@@ -100,7 +100,7 @@ class Study:
         batches = [range(start, min(start + BATCH, self.replicates)) for start in starts]
         settings = {**self.settings, "replicates": self.replicates}
         with nullcontext() if folder is None else claim(folder, settings, outputs):
-            done = {batch: _load_batch(folder, batch) if folder else None for batch in batches}
+            done = {batch: load_batch(_batch_path(folder, batch)) if folder else None for batch in batches}
             waiting = [batch for batch in batches if done[batch] is None]
             with tqdm(
                 total=self.replicates * len(self.designs),
@@ -129,8 +129,10 @@ def _flat(settings: dict[str, Any]) -> dict[Any, Any]:
     return pd.json_normalize(json.loads(json.dumps(settings))).to_dict("records")[0]
 
 
-def _check_settings(path: Path, settings: dict[str, Any]) -> None:
-    """Refuse a folder with other settings. Only the number of replicates may differ, by growing."""
+def stored_settings(folder: Path) -> dict[Any, Any]:
+    """The settings of the study in this folder, if there is one. Nested names have dots."""
+    if not (path := folder / "study.json").exists():
+        return {}
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         version, stored = record["format_version"], _flat(record["settings"])
@@ -138,6 +140,11 @@ def _check_settings(path: Path, settings: dict[str, Any]) -> None:
         raise InputError(f"{path} is damaged, or is not a study's; use a new folder") from None
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has the newer format_version {version}; upgrade vecross")
+    return stored
+
+
+def check_settings(folder: Path, stored: dict[Any, Any], settings: dict[str, Any]) -> None:
+    """Refuse a folder with other settings. Only the number of replicates may differ, by growing."""
     wanted = _flat(settings)
     stored["replicates"] = max(stored.get("replicates", 0), wanted["replicates"])
     differences = [
@@ -147,7 +154,7 @@ def _check_settings(path: Path, settings: dict[str, Any]) -> None:
     ]
     if differences:
         raise InputError(
-            f"{path.parent} holds a study with other settings: {'; '.join(differences[:5])}. "
+            f"{folder} holds a study with other settings: {'; '.join(differences[:5])}. "
             "Repeat its settings, with as many replicates or more, or use a new folder."
         )
 
@@ -159,7 +166,7 @@ def claim(folder: Path, settings: dict[str, Any], outputs: Sequence[str]) -> Ite
     record = json.dumps({"format_version": FORMAT_VERSION, "settings": settings}, indent=1) + "\n"
     with locked(folder):
         if path.exists():
-            _check_settings(path, settings)
+            check_settings(folder, stored_settings(folder), settings)
         elif taken := [name for name in ("batches", *outputs) if (folder / name).exists()]:
             raise InputError(f"{folder} is not a study folder, and {taken[0]} would be overwritten")
         else:
@@ -182,9 +189,9 @@ def _save_batch(folder: Path, replicates: range, rows: pd.DataFrame) -> None:
             other.unlink()
 
 
-def _load_batch(folder: Path, replicates: range) -> pd.DataFrame | None:
+def load_batch(path: Path) -> pd.DataFrame | None:
     """None if the batch is missing or unreadable. Running it again gives the same rows."""
     try:
-        return pd.read_parquet(_batch_path(folder, replicates))
+        return pd.read_parquet(path)
     except (OSError, ValueError):
         return None
