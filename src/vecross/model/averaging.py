@@ -46,7 +46,7 @@ def _priors() -> tuple[list[tuple[float, Floats]], Floats]:
     return priors, to_coefficients @ drops
 
 
-def _mixture(information: Floats, score: Floats) -> tuple[Floats, Floats]:
+def mixture(information: Floats, score: Floats) -> tuple[Floats, Floats]:
     """The mean and covariance of one curve's coefficients. The intercept may be left out."""
     priors, drops = _priors()
     size = len(score)
@@ -105,7 +105,7 @@ def averaged(maximum: Maximum) -> Maximum:
             inverse = invert(before, ())
             values, vectors = np.linalg.eigh(inverse - penalty[np.ix_(own, own)])
             of_data = vectors * values.clip(0) @ vectors.T
-            own_mean, after = _mixture(of_data, inverse @ mean[own])
+            own_mean, after = mixture(of_data, inverse @ mean[own])
             regression = covariance[:, own] @ inverse
             mean = mean + regression @ (own_mean - mean[own])
             covariance = covariance + regression @ (after - before) @ regression.T

@@ -271,7 +271,9 @@ class _Drawing:
         last = self.plan.analysis.times[-1]
         panels = {"power_waning": "Waning"}
         if any(design.efficacy(last) < 0 for design in self.plan.designs.values()):
-            panels["power_harm"] = f"Harm in the period\nthat holds {duration(last, self.plan.unit)}"
+            panels["power_harm"] = (
+                f"Harm in the period\nthat holds {duration(last, self.plan.unit)}"
+            )
         if self.plan.above is not None:
             above = f"Above {100 * self.plan.above:g}%"
             panels["power_above"] = f"{above}\nat {duration(last, self.plan.unit)}"

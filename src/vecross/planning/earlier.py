@@ -30,7 +30,7 @@ def plan_for(folder: Path | None, source: Source, replicates: int | None) -> Pla
     """The plan as it was understood when this folder was begun."""
     if folder is None or not began(folder):
         return read_plan(source, replicates)
-    plan, harm = read_plan(source, replicates, _DEFAULTS), "harm at single times"
+    plan, harm = read_plan(source, replicates, **_DEFAULTS), "harm at single times"
     if "analysis.tests" not in stored_settings(folder):
         harm = "waning and harm by the model's own Wald limits, which can find false harm"
     note = (

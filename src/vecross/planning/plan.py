@@ -69,9 +69,7 @@ def _without_unused(record: Any, after: str) -> dict[str, Any]:
     return settings
 
 
-def read_plan(
-    source: plan_file.Source, replicates: int | None = None, defaults: plan_file.Table = {}
-) -> Plan:
+def read_plan(source: plan_file.Source, replicates: int | None = None, **defaults: Any) -> Plan:
     """Read and check a plan. `replicates` replaces its own, and `defaults` those of [analysis]."""
     with plan_file.opened(source) as tables:
         designs = plan_file.designs(tables, Design)

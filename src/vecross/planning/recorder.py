@@ -1,6 +1,6 @@
 """What is recorded from each simulated trial of a plan. It is analysed as a real one is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from vecross.base.errors import InputError
 from vecross.base.options import CurveOptions, FitOptions
 from vecross.cox.curves import Curve, Piecewise, Ramp
 from vecross.model.regression import Regression
-from vecross.read.loading import read_trial
+from vecross.read.loading import read_provisionally
 from vecross.simulate.design import Design
 from vecross.simulate.trials import Simulated
 from vecross.study.runner import Row
@@ -82,11 +82,12 @@ class Recorder:
         if crosses:
             table["crossover"] = trial.seen(trial.timeline.visit)
             crosses = bool(table["crossover"].notna().any())
-        read = read_trial(table, lag=design.lag, blackout=design.blackout, decliners=self.decliners)
+        rules = {"lag": design.lag, "blackout": design.blackout, "decliners": self.decliners}
+        # An unusual design may raise questions of the file, but it is right as it stands.
+        read = replace(read_provisionally(table, **rules), questions=())
         open_label = self.open_label and crosses
-        return prepare(
-            read, FitOptions(level=self.level, open_label=open_label, pooled=self.pooled)
-        )
+        options = FitOptions(level=self.level, open_label=open_label, pooled=self.pooled)
+        return prepare(read, options)
 
     def _findings(self, fit: Fit, model: str, follow_up: float) -> dict[str, float]:
         estimate, found = fit.estimate, dict[str, float]()

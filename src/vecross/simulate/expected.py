@@ -102,7 +102,9 @@ def _on_grid(
     return person_time * rate[:, counted.row], person_time, since, counted.after_visit
 
 
-def expected(design: Design, curve: Curve, open_label: bool = False, decliners: str = "censor") -> Expected:
+def expected(
+    design: Design, curve: Curve, open_label: bool = False, decliners: str = "censor"
+) -> Expected:
     """Fit a curve to the cases that a design is expected to have."""
     people = _PEOPLE // 8 if isinstance(curve, Steps) else _PEOPLE  # its many terms are slow
     stream: Any = _EvenStream(design, people)  # It needs no gamma variates.

@@ -100,7 +100,10 @@ class Study:
         batches = [range(start, min(start + BATCH, self.replicates)) for start in starts]
         settings = {**self.settings, "replicates": self.replicates}
         with nullcontext() if folder is None else claim(folder, settings, outputs):
-            done = {batch: load_batch(_batch_path(folder, batch)) if folder else None for batch in batches}
+            done = {
+                batch: load_batch(_batch_path(folder, batch)) if folder else None
+                for batch in batches
+            }
             waiting = [batch for batch in batches if done[batch] is None]
             with tqdm(
                 total=self.replicates * len(self.designs),
