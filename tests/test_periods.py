@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy.stats import binom
+from scipy.stats import binom, binomtest
 
 from vecross import InputError, VecrossWarning, fit, two_period_power, two_periods
 
@@ -86,6 +86,10 @@ def test_waning_test_with_an_empty_arm():
         result = two_periods(vaccine=(4, 6), placebo=(40, 0))
     assert result.waning_test.statistic == approx(-2 * binom.logpmf(6, 6, 0.5))
     assert result.ve2.estimate == -math.inf
+    exact = binomtest(6, 6)
+    share = exact.proportion_ci().low
+    assert result.waning_test.p == approx(exact.pvalue)
+    assert result.waning_ratio.lower == approx(share / (1 - share))
 
 
 @pytest.mark.parametrize(

@@ -27,14 +27,23 @@ const explorerMaths = (() => {
 
   const efficacy = ([estimate, lower, upper]) => [1 - estimate, 1 - upper, 1 - lower];
 
+  // The waning ratio and its test. If one arm has every case, both are exact.
+  function waning(v2, p2) {
+    const cases = v2 + p2;
+    if (cases && !(v2 && p2)) {
+      const odds = 1 / (0.025 ** (-1 / cases) - 1);
+      return { waning: v2 ? [Infinity, odds, Infinity] : [0, 0, 1 / odds], p: 2 * 0.5 ** cases };
+    }
+    const deviance = 2 * sum([v2, p2].map((n) => n * Math.log((2 * n) / cases)));
+    return { waning: ratio([v2], [p2]), p: 2 * normal(-Math.sqrt(Math.max(deviance, 0))) };
+  }
+
   function twoPeriods({ v1, p1, v2, p2 }) {
-    const deviance = 2 * sum([v2, p2].map((n) => n && n * Math.log((2 * n) / (v2 + p2))));
     return {
       ve1: efficacy(ratio([v1], [p1])),
       ve2: efficacy(ratio([v1, v2], [p1, p2])),
       counterfactual: ratio([p1, p2], [v1]),
-      waning: ratio([v2], [p2]),
-      p: v2 + p2 ? 2 * normal(-Math.sqrt(Math.max(deviance, 0))) : NaN,
+      ...waning(v2, p2),
     };
   }
 

@@ -21,7 +21,8 @@
 
   // Figures are drawn at their real width, so that their type is the same size on any screen.
   function chart(svg, { height, x: [x0, x1], y: [y0, y1], xTicks, yTicks, xLabel, yLabel }, marks) {
-    const [left, right, top, bottom] = [54, svg.clientWidth - 12, 14, height - (xLabel ? 44 : 26)];
+    const em = parseFloat(getComputedStyle(svg).fontSize);
+    const [left, right, top, bottom] = [4 * em, svg.clientWidth - em, em, height - (xLabel ? 3.2 : 2) * em];
     const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
     const y = (value) => bottom + ((value - y0) / (y1 - y0)) * (top - bottom);
     const text = (across, down, words, anchor = "middle") =>
@@ -33,10 +34,10 @@
     svg.innerHTML = [
       `<clipPath id="${svg.id}-clip"><rect x="${left}" width="${right - left}" height="${bottom}"/></clipPath>`,
       ...yTicks.map((tick) => path([[x0, tick], [x1, tick]], tick ? "rule" : "axis")),
-      ...yTicks.map((tick) => text(left - 6, y(tick) + 4, number(tick, 0), "end")),
-      ...xTicks.map(([tick, words]) => text(x(tick), bottom + 18, words)),
+      ...yTicks.map((tick) => text(left - 6, y(tick) + em / 3, number(tick, 0), "end")),
+      ...xTicks.map(([tick, words]) => text(x(tick), bottom + 1.3 * em, words)),
       text((left + right) / 2, height - 6, xLabel ?? ""),
-      `<g transform="rotate(-90)">${text(-(top + bottom) / 2, 13, yLabel)}</g>`,
+      `<g transform="rotate(-90)">${text(-(top + bottom) / 2, em, yLabel)}</g>`,
       ...marks({ x, y, text, path }),
     ].join("");
   }
@@ -55,6 +56,8 @@
     }
     show(root, { p: result.p < 0.001 ? "below 0.001" : number(result.p, 3) });
     root.querySelector(".zero").hidden = !Object.values(counts).includes(0);
+    const [, lower, upper] = result.waning;
+    root.querySelector(".borderline").hidden = (lower > 1 || upper < 1) === result.p < 0.05;
 
     const [rebuilt] = result.counterfactual;
     const bars = [[0.28, counts.v1, "vaccine"], [0.72, counts.p1, "placebo"],
@@ -65,7 +68,7 @@
     const step = decade * [1, 2, 5, 10].find((k) => 4 * k * decade >= tallest);
     const ticks = Math.ceil(tallest / step);
     chart(root.querySelector("svg"), {
-      height: 200, x: [0, 2.44], y: [0, 1.06 * step * ticks], yTicks: range(0, step * ticks, ticks),
+      height: 220, x: [0, 2.44], y: [0, 1.06 * step * ticks], yTicks: range(0, step * ticks, ticks),
       xTicks: [[0.5, "Period 1"], [1.72, "Period 2"]], yLabel: "Cases",
     }, ({ x, y, text, path }) => bars.flatMap(([at, n, kind]) => [
       path([[at - 0.18, 0], [at - 0.18, n], [at + 0.18, n], [at + 0.18, 0]], kind),
@@ -90,8 +93,8 @@
     const years = { x: [0, FOLLOW_UP], xTicks: range(0, FOLLOW_UP, 4).map((t) => [t, t]) };
     const floor = settings.last < 0 ? -100 : -50;
     chart(root.querySelector("#timing-curve"), {
-      ...years, height: 220, y: [floor, 100], yTicks: range(floor, 100, (100 - floor) / 50),
-      xLabel: "Time since vaccination (years)", yLabel: "Vaccine efficacy (%)",
+      ...years, height: 250, y: [floor, 100], yTicks: range(floor, 100, (100 - floor) / 50),
+      xLabel: "Years since vaccination", yLabel: "Vaccine efficacy (%)",
     }, ({ path }) => [
       path([...line(crossover, 1), ...line(crossover, 2).reverse()], "band"),
       path(line(parallel, 1), "parallel"),
@@ -101,7 +104,7 @@
 
     const power = (tau) => 100 * crossoverTrial({ ...settings, tau }).power;
     chart(root.querySelector("#timing-power"), {
-      ...years, height: 220, y: [0, 100], yTicks: [0, 50, 100],
+      ...years, height: 250, y: [0, 100], yTicks: [0, 50, 100],
       xLabel: "Crossover time (years)", yLabel: "Power (%)",
     }, ({ x, y, path }) => [
       path([[0, 100 * parallel.power], [FOLLOW_UP, 100 * parallel.power]], "parallel"),

@@ -105,7 +105,8 @@ def two_periods(
 
     A count of zero gives a warning. An estimate that uses it lies on its boundary, or is NaN if
     it is 0/0. The limits reach that boundary, and on the other side come from adding 0.5 to each
-    count in the estimate.
+    count in the estimate. With a zero in period 2, the waning ratio's limit and the p-value are
+    the exact binomial ones.
 
     Parameters
     ----------
@@ -145,16 +146,22 @@ def two_periods(
     if 0 in (v1, v2, p1, p2):
         warn(
             "A case count is zero. Estimates that use it are on their boundary or undefined, "
-            "and their limits are approximate."
+            "and limits for efficacy are approximate."
         )
     z = NormalDist().inv_cdf((1 + level) / 2)
     # These factors turn each period's ratio of counts, V / P, into a ratio of rates.
     scale1, scale2 = tp1 / tv1, tp2 / tv2
+    waning_ratio = _ratio([v2], [p2], scale2, z)
+    if (v2 == 0) != (p2 == 0):
+        share = ((1 - level) / 2) ** (1 / (v2 + p2))  # the least that could draw every case
+        odds = share / (1 - share)
+        limit = {"lower": scale2 * odds} if v2 else {"upper": scale2 / odds}
+        waning_ratio = waning_ratio._replace(**limit)
     return TwoPeriods(
         ve1=_efficacy(_ratio([v1], [p1], scale1, z)),
         ve2=_efficacy(_ratio([v1, v2], [p1, p2], scale1 * scale2, z)),
         counterfactual=_ratio([p1, p2], [v1], 1 / scale1, z),
-        waning_ratio=_ratio([v2], [p2], scale2, z),
+        waning_ratio=waning_ratio,
         waning_test=_waning_test(v2, p2, share=tv2 / (tv2 + tp2)),
         level=level,
     )
@@ -260,6 +267,8 @@ def _waning_test(v2: float, p2: float, share: float) -> WaningTest:
     terms = [observed * math.log(observed / expected) for observed, expected in arms if observed]
     statistic = max(2 * sum(terms), 0.0)
     p = math.erfc(math.sqrt(statistic / 2))  # the upper tail of chi-square, without SciPy
+    if 0 in (v2, p2):  # The deviance is then -2 log of the chance that one arm has every case.
+        p = min(2 * math.exp(-statistic / 2), 1.0)
     return WaningTest(statistic, 1, p)
 
 
