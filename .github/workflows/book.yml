@@ -11,9 +11,9 @@ permissions:
   contents: read
 
 jobs:
-  build:
+  test:
     runs-on: ubuntu-latest
-    timeout-minutes: 75
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-python@v6
@@ -21,14 +21,33 @@ jobs:
           python-version: "3.11"
       - run: .ci/run
       - run: make lowest
-      - run: make book ARGS="--browser --pdf"
+
+  site:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make setup
+      - name: Fetch the Pyodide that the locked JupyterLite kernel was made for
+        shell: bash  # so that a failed download fails the step
+        run: |
+          version=$(.venv/bin/python -c "from jupyterlite_pyodide_kernel import constants; print(constants.PYODIDE_VERSION)")
+          curl --fail --silent --show-error --location --retry 3 \
+            "https://github.com/pyodide/pyodide/releases/download/$version/pyodide-$version.tar.bz2" |
+            tar --extract --bzip2 --directory "$RUNNER_TEMP"
+      - run: make book ARGS="--browser --pdf --pyodide $RUNNER_TEMP/pyodide"
+      - name: Run the chapters and the form in the folder that will be published
+        run: make pyodide SITE=_build/html
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
   publish:
     if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
-    needs: build
+    needs: [test, site]
     runs-on: ubuntu-latest
     concurrency: pages
     permissions:
