@@ -33,6 +33,8 @@ sphinx:
     bibtex_default_style: plain
     bibtex_reference_style: author_year
     myst_heading_anchors: 4
+    exercise_style: solution_follow_exercise  # A link in a solution's title would break its fold.
+    html_domain_indices: false
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
@@ -44,6 +46,7 @@ sphinx:
     html_theme_options:
       # The theme would otherwise show a second search bar.
       navbar_persistent: []
+      primary_sidebar_end: [indices.html]
       home_page_in_toc: true
       search_bar_text: Search this book
       use_download_button: true

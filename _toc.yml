@@ -33,6 +33,7 @@ parts:
       - file: notebooks/boosters
   - caption: Appendices
     chapters:
+      - file: notebooks/paper_tables
       - file: notebooks/checklist
       - file: notebooks/r_and_sas
       - file: notebooks/reproduction_report
@@ -41,6 +42,7 @@ parts:
       - file: book/reference/notation
       - file: book/reference/glossary
       - file: book/reference/bibliography
+      - file: book/reference/executed
   - caption: Teaching
     chapters:
       - file: book/explorers

@@ -33,7 +33,7 @@ dependencies:
       - lifelines>=0.30.3
       - pydata-sphinx-theme>=0.17,<0.18
       - sphinx-book-theme>=1.3,<1.4
-      - sphinx-exercise>=1.0
+      - sphinx-exercise>=1.2.1
       - sphinx-mathjax-offline>=0.0.2
       - argon2-cffi-bindings>=21.2,<26; sys_platform == 'darwin' and platform_machine == 'x86_64'
       - nbconvert>=7.16,<7.18; sys_platform == 'darwin' and platform_machine == 'x86_64'

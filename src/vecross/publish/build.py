@@ -1,5 +1,6 @@
 """Build the HTML book in a temporary folder, then copy it to where it was asked for."""
 
+import json
 import shutil
 import tempfile
 from pathlib import Path
@@ -14,6 +15,7 @@ from vecross.publish.chapters import instructor_copy
 from vecross.publish.execute import execute_files
 from vecross.publish.pdf import chromium, write_pdf
 from vecross.publish.sources import (
+    EXECUTED,
     LAUNCH,
     copy_sources,
     notebooks,
@@ -55,7 +57,7 @@ def build(
         if execute:
             # Numba would otherwise keep its compiled code beside the installed package.
             cache = {"NUMBA_CACHE_DIR": str(sources / ".numba")} if root.name == "_sources" else {}
-            execute_files(notebooks(sources), **cache)
+            (sources / EXECUTED).write_text(json.dumps(execute_files(notebooks(sources), **cache)))
         if browser:
             (sources / LAUNCH).touch()
         html = _render(sources)

@@ -81,19 +81,20 @@ def execute_file(path: Path, **defaults: str) -> None:
     nbformat.write(notebook, path)
 
 
-def execute_files(paths: Sequence[Path], **defaults: str) -> None:
-    """Execute notebooks side by side, with a line of progress for each."""
+def execute_files(paths: Sequence[Path], **defaults: str) -> dict[str, float]:
+    """Execute notebooks side by side, with a line of progress, and return each one's seconds."""
     # Matplotlib announces its first search for fonts; let it do so here, not in a chapter.
     import matplotlib.font_manager  # noqa: F401
 
-    def run(path: Path) -> None:
+    def run(path: Path) -> tuple[str, float]:
         start = time.perf_counter()
         execute_file(path, OPENBLAS_NUM_THREADS="1", **defaults)
         seconds = time.perf_counter() - start
         print(f"Executed {path.parent.name}/{path.name} in {seconds:.0f} s", flush=True)
+        return path.stem, seconds
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        list(pool.map(run, paths))
+        return dict(pool.map(run, paths))
 
 
 if __name__ == "__main__":

@@ -2,30 +2,38 @@
 
 The notebooks hold no directives, so that they read well in JupyterLab. Here their tags become
 numbered exercises and folded solutions, displayed Markdown becomes prose, images become numbered
-figures, and links to the bibliography become citations.
+figures, and links to the bibliography become citations. The index is made from their text.
 """
 
 import base64
+import json
 import os
+import platform
 import re
 from collections.abc import Iterator
+from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from docutils import nodes
+from myst_nb.sphinx_ import NbMetadataCollector
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
+from sphinx.transforms import SphinxTransform
 from sphinx.util import logging
 
 from vecross.base import __version__
 from vecross.publish.chapters import EXERCISE_HEADING, SOLUTION_HEADING, failed_claims, role, tags
-from vecross.publish.sources import LAUNCH, LINK
+from vecross.publish.sources import EXECUTED, LAUNCH, LINK, read_text
 
 CODE = re.compile(r"(^```.*?^```|`[^`\n]+`)", re.MULTILINE | re.DOTALL)
+GLOSSARY = "book/reference/glossary.md"
+PAPERS_OWN = re.compile(r"^Table \d+(?=:)|(?<=paper.s )Figure \d")  # in a heading or a caption
 TABLE_PROMPTS = {"code_prompt_show": "Show the table", "code_prompt_hide": "Hide the table"}
 
 
@@ -34,6 +42,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("object-description-transform", _keep_straight_quotes)
     app.connect("doctree-read", _colons_after_parameters)
     app.connect("html-page-context", _amend_page, priority=900)
+    app.add_role("version", _version)
+    app.add_transform(IndexEntries)
     return {"parallel_read_safe": True}
 
 
@@ -45,6 +55,10 @@ def _read(app: Sphinx, page: str, source: list[str]) -> None:
     name = Path(page).name
     for notice in failed_claims(notebook):
         logging.getLogger(__name__).warning(f"a claim does not hold: {notice}", location=page)
+    if (record := Path(app.srcdir) / EXECUTED).exists():
+        run: Any = {"runtime": json.loads(read_text(record))[name], "succeeded": True}
+        run |= {"mtime": os.path.getmtime(app.env.doc2path(page)), "method": "nbclient"}
+        NbMetadataCollector.set_doc_data(app.env, page, "exec_data", run)  # type: ignore[arg-type]
     cells = []
     for number, cell in enumerate(_exercises(notebook.cells, name)):
         cells += _outputs_as_prose(cell, app, f"{name}-{number}")
@@ -144,6 +158,32 @@ def _figure(image: NotebookNode, caption: NotebookNode, path: Path, root: Path) 
         f":name: figure-{path.stem}\n:alt: '{alt}'\n:width: {details['width']}px\n\n"
         f"{caption.data['text/markdown']}\n```"
     )
+
+
+class IndexEntries(SphinxTransform):
+    """Index the paper's tables and figures, and each heading or definition of a glossary term."""
+
+    default_priority = 800  # before Sphinx gathers the entries
+
+    def apply(self, **options: Any) -> None:
+        terms = re.findall(r"(?m)^(\w.*)\n  \S", read_text(Path(self.env.srcdir) / GLOSSARY))
+        entries = set()
+        for place in self.document.findall(lambda n: isinstance(n, nodes.section | nodes.figure)):
+            title = place.next_node(nodes.title if place.tagname == "section" else nodes.caption)
+            words, anchor = title.astext(), place["ids"][0]
+            entries |= {(item, anchor, "main") for item in PAPERS_OWN.findall(words)}
+            if place.tagname == "section":
+                defined = [e.astext() for e in place.findall(nodes.emphasis) if e.parent in place]
+                said = " ".join([words, *defined])
+                found = [term for term in terms if re.search(rf"(?i)\b{term}s?\b", said)]
+                entries |= {(f"{term}; {words}", anchor, "") for term in found}
+        self.document += addnodes.index(entries=[("single", *e, None) for e in sorted(entries)])
+
+
+def _version(role: str, source: str, name: str, *rest: Any) -> tuple[list[nodes.Node], list]:
+    """{version}`NumPy` gives that name, and the version with which the book is being built."""
+    number = platform.python_version() if name == "Python" else version(name)
+    return [nodes.Text(f"{name} {number}")], []
 
 
 def _keep_straight_quotes(app: Sphinx, domain: str, kind: str, docstring: nodes.Element) -> None:

@@ -15,6 +15,7 @@ from vecross.base.errors import InputError
 
 SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "data")
 LAUNCH = ".launch"  # this file, beside the sources, asks for buttons that run the chapters
+EXECUTED = ".executed.json"  # and this one holds the seconds that each took, by its name
 
 # [text](target), but not ![an image](file)
 LINK = re.compile(r"(?<!!)\[((?:[^\[\]]|\[[^\[\]]*\])+)\]\(([^()\s]+)\)")
