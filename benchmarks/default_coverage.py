@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from hard_trials import TRIALS
+from hard_trials import DAY, TRIALS
 
 import vecross
 
@@ -25,7 +25,7 @@ def wanes(fit: vecross.Fit) -> bool:
 def coverage(fit: vecross.Fit, name: str) -> tuple[float, np.ndarray]:
     """The share of the curve that its intervals cover, and their standard errors."""
     curve = fit.curve(fit.longest * (np.arange(100) + 0.5) / 100)
-    truth = TRIALS[name].efficacy(curve["time"])
+    truth = TRIALS[name].efficacy(curve["time"] * (DAY if fit.unit == "days" else 1))
     return ((curve["lower"] <= truth) & (truth <= curve["upper"])).mean(), curve["se"].to_numpy()
 
 
@@ -34,7 +34,7 @@ def one_trial(name: str, replicate: int) -> dict[str, float]:
     table = TRIALS[name].simulate(np.random.default_rng([SEED, replicate]))
     try:
         fit = vecross.fit(table)
-    except vecross.QuestionError:
+    except vecross.InputError:  # a question, or a refusal
         return {"Asked": 1}
     trial = vecross.read_trial(table, decliners="keep")
     line = vecross.fit(trial, "loglinear", pooled=True, cluster="none", booster="none")

@@ -63,6 +63,7 @@ class Trial:
     booster: float = np.inf  # time from a dose to its booster, which restarts the curve
     tests: float = 0.0  # the time between tests on common days, if they alone find infection
     columns: str = "crossover"  # which of "crossover" and "site" the file has
+    saved: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame  # what becomes of the file
 
     def log_hr(self, s: ArrayLike) -> Floats:
         return np.log1p(-self.efficacy(s))
@@ -124,7 +125,35 @@ class Trial:
         if "site" in self.columns:
             columns["site"] = 101 + site
         times = {name: time + opens for name, time in times.items()}
-        return pd.DataFrame({"id": np.arange(n), "arm": arm.astype(int), **times, **columns})
+        table = pd.DataFrame({"id": np.arange(n), "arm": arm.astype(int), **times, **columns})
+        return self.saved(table)
+
+
+def blank_doses(one_in: int) -> Callable[[pd.DataFrame], pd.DataFrame]:
+    return lambda t: t.assign(vaccinated=t.vaccinated.mask((t.arm == 1) & (t.id % one_in == 0)))
+
+
+def one_dose_early(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(vaccinated=table.vaccinated - 10 * (table.id == table.arm.idxmax()))
+
+
+def from_own_entry(table: pd.DataFrame) -> pd.DataFrame:
+    times = ["entry", "vaccinated", "crossover", "eventtime"]
+    return table.assign(**{name: table[name] - table.entry for name in times})
+
+
+def as_adam(table: pd.DataFrame) -> pd.DataFrame:
+    """In dates. Three people in a thousand, of either arm, are cases on the day that they enter."""
+    at_once, start = table.id % 333 == 0, pd.Timestamp("2021-01-01")
+    dose = table.vaccinated.mask(at_once & (table.arm == 0))
+    times = {
+        "STARTDT": table.entry,
+        "ADT": table.eventtime.mask(at_once, table.entry),
+        "vaccinated": dose,
+    }
+    dates = {name: start + pd.to_timedelta(time // DAY, "D") for name, time in times.items()}
+    censored = ((table.status == 0) & ~at_once).astype(int)
+    return pd.DataFrame({"USUBJID": table.id, "arm": table.arm, **dates, "CNSR": censored})
 
 
 PARALLEL = (Part(crossover=np.inf),)
@@ -209,6 +238,15 @@ UNLIKE = {
     "A booster that is not named": replace(WANING, booster=1.0),
     "Forty randomised villages": Trial(n=10_000, villages=40),
 }
+SLIPS = {
+    "The vaccine arm's doses are blank": Trial(saved=blank_doses(1)),
+    "5% of them are blank": Trial(saved=blank_doses(20)),
+    "One dose is ten years early": replace(WANING, saved=one_dose_early),
+    "Times count from each person's entry": Trial(
+        hazard=by_quarter(0.02, 0.02, 0.02, 0.02, 0.6, 0.02), saved=from_own_entry
+    ),
+    "ADaM, with cases on the day of entry": Trial(efficacy=through([0], [0.5]), saved=as_adam),
+}
 HARM = {
     "Chapter 1, from 80% to -50%": Trial(
         n=10_000,
@@ -218,4 +256,4 @@ HARM = {
         parts=PARALLEL,
     ),
 }
-TRIALS = PAPER | SHAPES | UNLIKE | HARM
+TRIALS = PAPER | SHAPES | UNLIKE | SLIPS | HARM

@@ -1,0 +1,66 @@
+"""With no options, like is compared with like. The trials come from a simulator of their own."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from default_coverage import coverage
+from hard_trials import TRIALS
+from numpy.testing import assert_allclose
+
+import vecross
+
+pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
+
+
+def simulate(name, k=0):
+    return TRIALS[name].simulate(np.random.default_rng([5, k]))
+
+
+def curve(table, **options):
+    return vecross.fit(table, **options).curve([0.1, 0.7, 1.4])[["log_hr", "se"]]
+
+
+def test_sites_that_differ_are_the_strata_that_a_user_would_name():
+    table = simulate("3:1 at the riskier site")
+    assert vecross.fit(table).added_strata == ("site",)
+    assert_allclose(curve(table), curve(table, strata="site", pooled=True), atol=1e-7)
+
+
+def test_times_of_enrolment_that_differ_are_divided_into_quarters():
+    table = simulate("Opposite seasons")
+    assert vecross.fit(table).added_strata == ("time of enrolment",)
+    by_hand = table.assign(quarter=pd.qcut(table.entry, 4, labels=False))
+    assert_allclose(curve(table), curve(by_hand, strata="quarter", pooled=True), atol=1e-7)
+
+
+def test_a_column_that_nobody_named_makes_no_strata():
+    table = simulate("3:1 at the riskier site").rename(columns={"site": "ward"})
+    assert vecross.fit(table).added_strata == ()
+    assert vecross.fit(vecross.read_trial(table, columns={"site": "ward"})).added_strata == (
+        "site",
+    )
+
+
+@pytest.mark.parametrize("name", ["Paper, crossover at one year", "Sixty sites alike"])
+def test_people_who_are_alike_are_seldom_divided(name):
+    # With a chance of at most 3% in each, more than two in 12 has a chance of 0.5%.
+    assert sum(bool(vecross.fit(simulate(name, k)).added_strata) for k in range(12)) <= 2
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "A riskier site crosses first",
+        "30% at three times the risk cross first",
+        "The same, with visits from six months",
+        "20% decline",
+        "The same, with no visits on file",
+    ],
+)
+def test_it_covers_where_the_papers_analysis_does_not(name):
+    ours, theirs = [], []
+    for table in (simulate(name, k) for k in range(10)):
+        ours.append(coverage(vecross.fit(table), name)[0])
+        line = vecross.fit(vecross.read_trial(table, decliners="keep"), "loglinear", pooled=True)
+        theirs.append(coverage(line, name)[0])
+    assert np.mean(theirs) < np.mean(ours) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 10)
