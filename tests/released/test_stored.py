@@ -82,7 +82,9 @@ def assert_within(old, new, place=""):
     """`new` has every key and value of `old`. It may have more keys."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_within(value, new[key], f"{place}.{key}")
+            assert key in new, place
+            if key not in ("warnings", "reading", "note"):  # whose sentences may change
+                assert_within(value, new[key], f"{place}.{key}")
     elif isinstance(old, list):
         for pair in zip(old, new, strict=True):
             assert_within(*pair, place)
@@ -110,10 +112,7 @@ def test_json_keeps_every_key_and_value(capsys):
     flags = "--band --attack-rate --periods 100 --threshold 0.5 --residuals --compare --json"
     assert main(["fit", str(DATA / "toy.csv"), *AS_THEN, *flags.split()]) == 0
     old = json.loads((HERE / "toy.json").read_bytes())
-    new = json.loads(capsys.readouterr().out)
-    assert old.keys() <= new.keys()
-    for key in old.keys() - {"warnings", "reading"}:  # whose sentences may change
-        assert_within(old[key], new[key], key)
+    assert_within(old, json.loads(capsys.readouterr().out))
 
 
 # What 99bde72 printed, less its sentences and the rows that describe the file.

@@ -116,6 +116,7 @@ class Manifest(NamedTuple):
 
     name: str
     key: str
+    version: int = 1
 
     def check(self, folder: Path, names: Iterable[str]) -> list[str]:
         """The last run's files, ending with this one. Refuse to overwrite any other."""
@@ -138,8 +139,8 @@ class Manifest(NamedTuple):
     def replacing(self, folder: Path, files: Files) -> Iterator[None]:
         """Put these files in place of the last run's, as `replacing` does."""
         # The list comes first and goes last, so the next run knows whatever a killed one left.
-        record = json.dumps({"format_version": 1, self.key: list(files)}, indent=1) + "\n"
+        record = json.dumps({"format_version": self.version, self.key: list(files)}, indent=1)
         with locked(folder):
             stale = self.check(folder, files)
-            with replacing(folder, {self.name: record, **files}, stale):
+            with replacing(folder, {self.name: f"{record}\n", **files}, stale):
                 yield

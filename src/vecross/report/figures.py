@@ -60,7 +60,7 @@ def curves(estimate: Estimate, threshold: float | None = None) -> Figure:
     elif not estimate.relative:
         first, last = map(percent, estimate.at([0, estimate.clock.longest])["ve"])
         alt = f"The efficacy curve, from {first} to {last}, inside a shaded interval."
-    return Figure(fig, caption, alt)
+    return Figure(fig, caption, alt, "efficacy_curve")
 
 
 def draw_incidence(ax: Axes, table: pd.DataFrame, strain: str = "", colour: str = "") -> None:
@@ -146,6 +146,7 @@ def incidence(findings: Findings) -> Figure:
         "Cumulative incidence of counted cases, as one minus the Kaplan-Meier estimate. After a "
         "crossover, the gap compares early with late vaccination, and is no longer efficacy.",
         f"Two rising stepped lines, which end at {' and '.join(ends)}.",
+        "cumulative_incidence",
     )
 
 

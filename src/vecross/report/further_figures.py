@@ -54,6 +54,7 @@ def booster(estimate: Estimate) -> Figure:
         "lower panel compares the two on the same day.",
         "Above, a curve for the unboosted and a later one for the boosted. Below, their "
         "comparison.",
+        "efficacy_curve",
     )
 
 
@@ -78,6 +79,7 @@ def _strain_curves(findings: Findings) -> Figure:
         f"Efficacy by strain ({'; '.join(shown)}), with {confidence(whole.level)} intervals. Each "
         "curve is drawn only over the times that its cases cover.",
         f"{counted(len(shown), 'panel')}, each with the efficacy curve against one strain.",
+        "efficacy_by_strain",
     )
 
 
@@ -92,4 +94,5 @@ def _strain_incidence(findings: Findings) -> Figure:
         "Cumulative incidence by strain and arm: the chance of having become a case of that "
         "strain by each time. Only the commonest strains are drawn.",
         f"Rising stepped lines for {counted(len(names), 'strain')} in each of the two arms.",
+        "incidence_by_strain",
     )

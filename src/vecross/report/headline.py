@@ -10,7 +10,7 @@ from vecross.base.errors import counted
 from vecross.base.words import MODEL_NAMES, capital, confidence, sentence
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
-from vecross.report import figures, further, further_figures, phrases
+from vecross.report import by_period, figures, further, further_figures, phrases
 from vecross.report.repeating import look_time
 from vecross.show import sentences, wording
 from vecross.show.blocks import Block, Lead, Points, Table
@@ -66,19 +66,16 @@ def section(findings: Findings) -> Iterator[Block]:
 
 def _estimates(findings: Findings) -> Iterator[str | Lead]:
     fit, origins = findings.fit, set()
-    for name, estimate in fit.estimate.groups().items():
+    for name, own in (fit.groups or {"": fit}).items():
+        estimate = own.estimate
         opening, origin = f"{name}: " if name else "", estimate.clock.origin
         clock = "" if origin in origins else f"Times count from {origin}."
         origins.add(origin)
         if fit.relative:
             yield Lead(opening + _ratio(fit, estimate), f"{clock} Its level is unknown.".lstrip())
             continue
-        periods = findings.tables["periods"]
-        periods = periods.query("group == @name") if name else periods
-        if estimate.stepped and findings.settings["periods"] is None:
-            periods = estimate.pieces()
         against = " against the unvaccinated" if fit.regression.options.booster else ""
-        efficacy = phrases.estimates(estimate, periods)
+        efficacy = phrases.estimates(estimate, by_period.efficacy(findings, own))
         yield Lead(f"{opening}Estimated efficacy{against} is {efficacy}.", clock)
     yield Lead(sentences.waning(fit.estimate, fit.waning))
     for line in map(phrases.signed, sentences.harm(fit.estimate, findings.harm)):

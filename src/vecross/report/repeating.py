@@ -4,6 +4,7 @@ import csv
 import io
 import shlex
 from collections.abc import Iterator, Mapping, Set
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,11 @@ import numpy as np
 
 from vecross.base import checks
 from vecross.base.options import ANALYSIS_OPTIONS, CurveOptions, Option, Options, flag
-from vecross.base.words import confidence, duration, listed
+from vecross.base.words import confidence, duration, listed, rounded
+from vecross.cox.curves import STEPS
+from vecross.cox.smoothing import LEVEL_SD
 from vecross.findings import Findings
+from vecross.model import averaging as prior
 from vecross.read.settings import ReadOptions
 from vecross.report import further
 from vecross.show import wording
@@ -26,9 +30,21 @@ _CURVES = {
     "ramp": "made of straight lines from zero, with change points at {cuts} after {origin}",
     "pspline": "a penalised cubic spline in time since {origin}, with about {df:g} degrees of "
     "freedom",
-    "free": "a function of time since {origin} that was estimated in 48 equal steps, and averaged "
-    "over normal priors for a line that may wander, may build up at first, and may drop once",
+    "free": f"a function of time since {{origin}}, estimated in {STEPS} equal steps",
 }
+_PRIORS = (
+    "The steps were averaged over normal priors, each weighted by its chance and its evidence, and "
+    "intervals came from that mixture's mean and covariance. With time scaled from 0 to 1, each "
+    f"prior was the sum of a line (standard deviations {LEVEL_SD:g} for its level and "
+    f"{prior.SLOPE_SD:g} for its slope); a smoothed random walk (standard deviation "
+    f"{' or '.join(map('{:g}'.format, prior.WANDER_SDS))}, equally likely; logistic steps of scale "
+    f"{prior.WANDER_WIDTH:g}); with chance {prior.BUILD_UP_CHANCE:g}, a build-up (the "
+    f"terms exp(-(time/w)²) with w = {listed([f'{w:g}' for w in prior.BUILD_UP_WIDTHS])}, each of "
+    f"variance {prior.BUILD_UP_VARIANCE:g}); and one logistic step (scale {prior.DROP_WIDTH:g}, "
+    f"standard deviation {prior.DROP_SD:g}) at any of {len(prior.DROP_PLACES)} evenly spaced times "
+    f"from {prior.DROP_PLACES[0]:g} to {prior.DROP_PLACES[-1]:g}. This curve is that of vecross "
+    f"{version('vecross')}, and is not in their paper."
+)
 
 
 def file_name(source: Any) -> str:
@@ -117,6 +133,8 @@ def _model(findings: Findings) -> Iterator[str]:
         f"We fitted a {wording.kind(fit.regression)} regression on calendar time (Fintzi and "
         f"Follmann, 2021), in which the log hazard ratio of the vaccinated was {curve}."
     )
+    if fit.model == "free":
+        yield _PRIORS
     if fit.model == "ramp" and "cuts" not in _chosen(findings, CurveOptions):
         yield "The change point was chosen by AIC, and was then treated as known."
     if shape.plateau:
@@ -167,7 +185,9 @@ def _inference(findings: Findings) -> Iterator[str]:
     if fit.groups_test:
         yield f"The curves were compared by a {fit.groups_test.method} test."
     if len(findings.harm):
+        ends = [duration(rounded(end), fit.unit) for end in np.unique(findings.harm["stop"])]
         yield (
-            "Harm was judged by the mean log hazard ratio in each of "
-            f"{findings.harm['start'].nunique()} periods, allowing for their number."
+            "Harm was a mean log hazard ratio above zero in any of the periods that ended at "
+            f"{listed(ends)}. Those in the later half shared a one-sided level of "
+            f"{50 * (1 - fit.level):.3g}%, and any earlier ones a fifth of that."
         )

@@ -15,18 +15,27 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
-from vecross.analysis.result import Fit
 from vecross.base import decisions
-from vecross.base.arrays import RiskIntervals
 from vecross.base.words import MODEL_NAMES, capital, confidence, duration, tested
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
-from vecross.report import figures, further, further_figures, headline, phrases
+from vecross.report import by_period, figures, further, further_figures, headline, phrases
 from vecross.report.repeating import command, file_name, methods_paragraph
 from vecross.show import sentences, summary
 from vecross.show.blocks import Block, Lead, Points, Table, holds_labels
-from vecross.trial.flow import cases_since_vaccination
+from vecross.trial.trial import Trial
 
+CURVE_CAPTION = (
+    "The curve at each time. The interval holds at each time taken alone, and the band at all "
+    "times at once."
+)
+FLOW_CAPTION = "Participant flow, from the file to the analysis."
+RISK_CAPTION = (
+    "Numbers at risk. Those who left without a case dropped out or reached the end of their "
+    "follow-up; a difference between the arms points to dropout. Anyone in a lag or blackout "
+    "who is counted again later is shown as at risk. A case on the day itself is counted both "
+    "as at risk and as a case."
+)
 _ALWAYS_LISTED = {"covariates": (), "strata": (), "open_label": False}  # with their defaults
 
 
@@ -81,17 +90,6 @@ def _signs(table: pd.DataFrame) -> pd.DataFrame:
     return table.apply(lambda cells: cells if holds_labels(cells.name) else cells.map(with_sign))
 
 
-def _rates(cases: pd.DataFrame, unit: str | None, caption: str) -> Table:
-    cases, exposure = figures.with_rates(cases, unit)
-    cases = cases[cases.groupby(cases.columns[0])["time"].transform("any")]
-    rate = ",.3g" if cases["rate"].max() < 1 else ",.1f"
-    return _table(
-        cases.rename(columns={"time": exposure}),
-        f"{caption}, with the rate per 1,000 {exposure}.",
-        {"Cases": ",d", exposure.capitalize(): ",.1f", "Rate": rate},
-    )
-
-
 def _participants(findings: Findings) -> Iterator[Block]:
     trial, unit = findings.trial, findings.trial.unit
     if findings.fit.regression.refusal("participants"):  # a table of counts is shown as it was read
@@ -101,66 +99,35 @@ def _participants(findings: Findings) -> Iterator[Block]:
     else:
         yield "The arms are those of the original assignment, also after crossover."
     counts = dict.fromkeys(["Vaccine arm", "Placebo arm", "Total"], ",d")
-    caption = "Participant flow, from the file to the analysis."
+    caption = FLOW_CAPTION
     if trial.rules.lag:
         caption += " The crossover blackout includes the lag after the crossover visit."
     yield _table(trial.flow.reset_index(names=""), caption, counts)
 
     if trial.follow.left is None:
-        yield from _incidence(findings)
+        risk = numbers_at_risk(trial)
+        formats = zip(map(capital, risk.columns), ["g", "", ",d", ",d", ",d", ".2%"], strict=True)
+        yield _table(risk, RISK_CAPTION, dict(formats))
+        yield figures.incidence(findings)
     else:
         yield "In this section alone, each infection is dated at its positive test."
-    yield _rates(trial.cases(), unit, "Cases by period and arm")
+    cases, exposure = figures.with_rates(trial.cases(), unit)
+    cases = cases[cases.groupby("period")["time"].transform("any")]
+    rate = ",.3g" if cases["rate"].max() < 1 else ",.1f"
+    yield _table(
+        cases.rename(columns={"time": exposure}),
+        f"Cases before and after crossover, with the rate per 1,000 {exposure}.",
+        {"Cases": ",d", exposure.capitalize(): ",.1f", "Rate": rate},
+    )
     yield figures.rates(findings)
 
-    fit = findings.fit
-    if fit.regression.options.booster:  # each dose has a clock of its own
-        for name, group in fit.groups.items():
-            members, caption = group.members, "Cases after a booster"
-            if name == "primary":
-                members |= fit.regression.rows.group == -1
-                caption = "Cases before any booster"
-            yield _since_vaccination(group, members, None, caption)
-    else:
-        periods = None if fit.groups else findings.tables.get("periods")
-        yield _since_vaccination(fit, fit.members, periods, "Cases in both arms together")
-    yield (
-        "These rows cover different stretches of the calendar, with different attack rates, so "
-        "the ratio of two of their rates is not an estimate of efficacy."
-    )
 
-
-def _since_vaccination(fit: Fit, members: Any, periods: pd.DataFrame | None, caption: str) -> Table:
-    risk = RiskIntervals(*(column[members] for column in fit.regression.rows.risk))
-    edges = np.union1d(
-        0, round_times(fit.longest, fit.cuts) if periods is None else periods["stop"]
-    )
-    # The last row is open-ended, so it would hold only a sliver after an edge where the data end.
-    if edges[-1] > 0.9 * fit.longest:
-        edges = edges[:-1]
-    cases = cases_since_vaccination(risk, np.ones(members.sum(), bool), edges)
-    cases = cases.groupby("period", sort=False)[["cases", "person_time"]].sum()
-    heading = f"{fit.unit or 'time'} since {fit.estimate.clock.brief}"
-    return _rates(cases.reset_index(names=heading), fit.unit, caption)
-
-
-def _incidence(findings: Findings) -> Iterator[Block]:
-    trial, unit = findings.trial, findings.trial.unit
+def numbers_at_risk(trial: Trial) -> pd.DataFrame:
     longest = trial.incidence()["time"].max()
     table = trial.incidence([time for time in round_times(longest, ()) if time <= longest])
-    since = f"{unit or 'time'} since entry"
+    names = ["arm", "at risk", "cases so far", "left without a case", "cumulative incidence"]
     table = table.sort_values("time", kind="stable").reset_index(drop=True)
-    names = [since, "arm", "at risk", "cases so far", "left without a case", "cumulative incidence"]
-    yield _table(
-        table.set_axis(names, axis=1),
-        "Numbers at risk. Those who left without a case dropped out or reached the end of their "
-        "follow-up; a difference between the arms points to dropout. Anyone in a lag or blackout "
-        "who is counted again later is shown as at risk. A case on the day itself is counted both "
-        "as at risk and as a case.",
-        {name.capitalize(): ",d" for name in names[2:5]}
-        | {capital(since): "g", "Cumulative incidence": ".2%"},
-    )
-    yield figures.incidence(findings)
+    return table.set_axis([f"{trial.unit or 'time'} since entry", *names], axis=1)
 
 
 def _efficacy(findings: Findings) -> Iterator[Block]:
@@ -177,20 +144,15 @@ def _efficacy(findings: Findings) -> Iterator[Block]:
             "Efficacy is one minus the hazard ratio of a vaccinated to an unvaccinated participant "
             "on the same day. Below zero, the vaccinated are at higher risk."
         )
+    periods, caption = by_period.table(findings)
+    counts, shown = periods.filter(like="vaccinated "), worded(periods)
+    shown = pd.concat([shown.iloc[:, :-2], counts, shown.iloc[:, -2:]], axis=1)
+    yield _table(shown, caption, dict.fromkeys(map(capital, counts), ",.0f"))
     band = worded(findings.tables["band"]).iloc[:, -1]
     curve = worded(findings.curve).assign(**{f"{confidence(findings.fit.level)} band": band})
-    yield _table(
-        curve,
-        f"{'The ratio' if findings.fit.relative else 'Efficacy'} at each time. The interval holds "
-        "at each time taken alone, and the band at all times at once.",
-    )
+    yield _table(curve, CURVE_CAPTION)
     if findings.fit.relative:
         return
-    caption = (
-        "Efficacy by period: one minus the mean hazard ratio within each. These are averages of "
-        "the fitted curve, and so no check on its shape."
-    )
-    yield _table(worded(findings.tables["periods"]), caption)
     so_far = findings.tables["attack_rate"].query("time > 0")
     if len(so_far):
         yield _table(

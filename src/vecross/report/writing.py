@@ -1,37 +1,23 @@
-"""Writing the report, and exporting its tables and figures beside it."""
+"""Writing the report, and the export beside it."""
 
-import io
 import os
-import re
 import warnings
-from collections.abc import Iterator
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from vecross import style
 from vecross.analysis.preparing import TrialOrData
 from vecross.base.errors import InputError
-from vecross.base.options import (
-    ANALYSIS_OPTIONS,
-    CurveOptions,
-    FitOptions,
-    takes,
-)
+from vecross.base.options import ANALYSIS_OPTIONS, CurveOptions, FitOptions, takes
 from vecross.base.resources import Manifest, check_ours, write_atomically
 from vecross.findings import Findings, analyse
 from vecross.read.settings import ReadOptions
-from vecross.report import repeating, terminal
+from vecross.report.export import files
 from vecross.report.page import page
 from vecross.report.sections import sections
-from vecross.show import spreadsheet
-from vecross.show.blocks import Block, Figure, Table, holds_labels
 
-_NUMBER = re.compile(r"[-−]?[\d,]*\.?\d+(e[-−+]\d+)?%?")
-_EXPORT = Manifest("contents.json", "vecross_export")
+_EXPORT = Manifest("contents.json", "vecross_export", version=2)
 
 
 @takes(ReadOptions, *ANALYSIS_OPTIONS)
@@ -59,7 +45,8 @@ def write_report(
     title
         The report's title.
     export
-        A folder for each table as CSV, each figure as SVG, a methods paragraph and the options.
+        A folder for a manuscript's tables as CSV and figures as SVG, with a methods paragraph and
+        the options.
     overwrite
         Replace `out` even if it is not a report. The trial's own file is never replaced.
     {options}
@@ -99,8 +86,8 @@ def write(
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the captions have the labels too
         parts = sections(findings)
         content = page(findings, parts, title)
-        files = {} if export is None else dict(_files(findings, parts))
-    with nullcontext() if export is None else _EXPORT.replacing(Path(export).expanduser(), files):
+        made = {} if export is None else files(findings, [b for _, part in parts for b in part])
+    with nullcontext() if export is None else _EXPORT.replacing(Path(export).expanduser(), made):
         write_atomically(path, content)
     return findings
 
@@ -125,52 +112,3 @@ def _checked_out(out: Path, inputs: list[Any]) -> Path:
             "PDF, print the page from a browser. For tables and figures, add --export FOLDER"
         )
     return path
-
-
-def _files(findings: Findings, parts: list[tuple[str, list[Block]]]) -> Iterator[tuple[str, bytes]]:
-    """Tables and figures are numbered as in the report. No name holds a user's words."""
-    captions, counts = [], {"table": 0, "figure": 0}
-    for heading, blocks in parts:
-        for block in blocks:
-            if isinstance(block, Table | Figure):
-                kind = "table" if isinstance(block, Table) else "figure"
-                counts[kind] += 1
-                name = f"{kind}_{counts[kind]:02}_{re.sub(r'[^a-z]+', '_', heading.lower())}"
-                name += ".csv" if isinstance(block, Table) else ".svg"
-                yield name, _csv(block.frame) if isinstance(block, Table) else _svg(block)
-                captions.append(f"{name}: {block.caption}\n")
-    texts = {
-        "captions.txt": "".join(captions),
-        "methods.txt": f"{repeating.methods_paragraph(findings)}\n",
-        "options.txt": repeating.options_file(findings),
-        "results.json": f"{terminal.as_json(findings)}\n",
-    }
-    yield "curve.csv", _csv(findings.curve)
-    for name, text in texts.items():
-        yield name, text.encode(errors="replace")
-
-
-def _csv(table: pd.DataFrame) -> bytes:
-    if any(table.index.names):
-        table = table.reset_index()
-
-    def cell(value: Any, is_label: bool) -> Any:
-        if not isinstance(value, str):
-            return value
-        if not is_label and _NUMBER.fullmatch(value):
-            return value.replace("−", "-").replace(",", "")
-        return spreadsheet.as_text(value)
-
-    columns = [
-        [cell(value, holds_labels(name)) for value in column] for name, column in table.items()
-    ]
-    names = [spreadsheet.as_text(str(name)) for name in table.columns]
-    return spreadsheet.encode(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1))
-
-
-def _svg(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    # Text stays text, so that it can be edited, and the same figure always gives the same file.
-    with style.context({"svg.fonttype": "none", "svg.hashsalt": "vecross"}):
-        figure.drawing.savefig(image, format="svg", metadata={"Date": None})
-    return image.getvalue()

@@ -49,6 +49,7 @@ class Figure(NamedTuple):
     drawing: "matplotlib.figure.Figure"
     caption: str
     alt: str
+    name: str = ""  # of its file, if it is exported
 
 
 Block = str | Lead | Command | Points | Table | Figure

@@ -116,16 +116,6 @@ def _by_arm(period: str, vaccine_arm: Flags, cases: Flags, time: Floats) -> list
     ]
 
 
-def cases_since_vaccination(risk: RiskIntervals, vaccine_arm: Flags, edges: Floats) -> pd.DataFrame:
-    """Cases and person-time while unvaccinated, then in periods of time since vaccination."""
-    dose = np.minimum(risk.vaccinated, risk.stop)
-    since = risk._replace(start=risk.start - dose, stop=np.round(risk.stop - dose, 9))
-    names = [f"{a:g} to {b:g}" for a, b in pairwise(edges)]
-    return cases_by_calendar(
-        since, vaccine_arm, edges, ["unvaccinated", *names, f"over {edges[-1]:g}"]
-    )
-
-
 def interval_table(follow: FollowUp, counted: Counted, ids: pd.Series) -> pd.DataFrame:
     """The risk intervals, split at vaccination, by participant and then by time."""
     risk = counted.risk
