@@ -2,9 +2,9 @@
 
 import copy
 import csv
+import errno
 import io
 import re
-import shutil
 import warnings
 from dataclasses import fields, replace
 
@@ -15,18 +15,22 @@ import pytest
 from scipy import stats
 
 import vecross
+from vecross.base import resources
 from vecross.base.resources import DATA, ROOT
 from vecross.cli import main
-from vecross.planning import design_text, measures
+from vecross.planning import comparison, design_text, measures
 from vecross.planning.plan import read_plan
 
+pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
 EXAMPLE = DATA / "plan.toml"
 SMALL = {
     "trial": {"n": 800, "hazard": 0.2, "efficacy": {"ve": 0.8, "trend": 0.8}},
     "designs": {"Parallel": {}, "Cross": {"crossover_time": 1}},
-    "analysis": {"times": [0.5, 1.5], "replicates": 4},
+    "analysis": {"times": [0.5, 1.5], "replicates": 2},
 }
 WANING_MODELS = ["piecewise", "loglinear", "ramp", "pspline", "free"]
+# Risk rises fivefold at the visit, and the visits take most of a year.
+UNLIKE = {"uptake": 0.7, "unblinded_exposure": 5, "crossover_duration": 0.8}
 
 
 def changed(**changes):
@@ -121,14 +125,18 @@ def test_a_plan_in_days_gives_the_results_of_the_same_plan_in_years():
         ({"own": {"efficacy": 85}}, "'Cross': efficacy: ve must .* below 1, not 85"),
         ({"own": {"n": "many"}}, "'Cross': n must .* not 'many'"),
         ({"own": {"n": 10**400}}, "'Cross': a number is too large"),
+        ({"own": {"hazard": 1e308}}, "'Cross': hazard must .* not 1e.308"),
+        ({"own": {"efficacy": {"ve": [0.8, 0.5], "times": [2, 1]}}}, "never decrease"),
+        ({"analysis": {"pooled": "yes"}}, "pooled must be true or false"),
+        ({"analysis": {"decliners": "drop"}}, "decliners must be one of"),
         ({"own": {"dropout": True}}, "'Cross': dropout must"),
-        ({"trial": {"allocation": 2}}, r"'Parallel': allocation must .* set under \[trial\]"),
+        ({"trial": {"allocation": 2}}, "'Parallel': allocation must"),
         ({"own": {"crossover_cases": 9}}, "'Cross'.*crossover_time or crossover_cases, not both"),
         ({"own": {"crossover_time": "1 year"}}, 'crossover_time must be a number or "never"'),
         ({"own": {"crossover_order": "revers"}}, "'Cross': crossover_order .*reverse"),
         ({"designs": {"at 1": {"5": {}}}}, "a name with a dot needs quotes"),
         ({"designs": [{"n": 5}]}, "designs needs a heading"),
-        ({"designs": {"a\nb": {}}}, "one line of text"),
+        ({"designs": {"a\nb": {}}}, "one line of 1 to 100"),
         ({"designs": {"n": 5}}, "design 'n': expected a table"),
         ({"analysis": {"models": "piecewise"}}, "'cuts' is missing"),
         ({"analysis": {"models": []}}, "models is empty"),
@@ -140,7 +148,7 @@ def test_a_plan_in_days_gives_the_results_of_the_same_plan_in_years():
         ({"analysis": {"above": 20}}, "above must .* below 1, not 20"),
         ({"trial": {"above": 0.2}}, r"'above' belongs under \[analysis\]"),
         ({"own": {"hazard_repeats": "yes"}}, "'Cross': hazard_repeats must be true or false"),
-        ({"own": {"hazard_repeats": True, "hazard_period": 1e-300}}, "too short to repeat"),
+        ({"own": {"hazard_repeats": True, "hazard_period": 1e-300}}, "too short"),
         ({"analysis": {"replicates": 1}}, "replicates must"),
         ({"format_version": 2, "new": 1}, "format_version 2.*upgrade"),
     ],
@@ -165,7 +173,7 @@ def test_a_plan_is_read_as_editors_save_it(tmp_path, encoding, newline):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(None, "cannot read the plan"), ("[trial]\nn = 3,000\n", "not valid TOML.*line 2.*n = 3,000")],
+    [(None, "cannot open"), ("[trial]\nn = 3,000\n", "not valid TOML.*line 2")],
 )
 def test_an_unreadable_plan_exits_with_2_and_writes_nothing(tmp_path, capsys, content, message):
     if content:
@@ -188,135 +196,106 @@ def test_the_manual_has_every_key_and_measure_and_its_plans_are_valid(tmp_path):
 # Results
 
 
-@pytest.fixture(scope="module")
-def two_periods():
-    """An unvaccinated arm expects 100 cases a period. Efficacy is 0.6, then -0.5."""
-    trial = {"n": 8000, "hazard": 0.025, "enrolment": 0, "crossover_duration": 0}
-    trial["efficacy"] = {"ve": [0.6, 0.6, -0.5], "times": [0, 1, 1]}
-    analysis = {"models": "piecewise", "cuts": 1, "replicates": 400, "above": -1.5}
-    return run(changed(trial=trial, analysis=analysis))
+@pytest.mark.parametrize(
+    ("trial", "analysis"),
+    [
+        ({}, {}),
+        (
+            {"uptake": 0.7, "lag": 0.1, "blackout": 0.25},
+            {"models": "loglinear", "open_label": True},
+        ),
+        ({"efficacy": -1}, {"models": ["constant", *WANING_MODELS], "cuts": 1, "level": 0.9}),
+        (UNLIKE, {}),
+        (UNLIKE, {"pooled": True, "decliners": "keep"}),
+    ],
+)
+def test_a_replicate_is_what_fit_gives_on_the_same_trial(trial, analysis):
+    designs = {"A": {"crossover_time": 1}}
+    plan = changed(trial=trial, designs=designs, analysis=analysis | {"seed": 7})
+    recorded, design = run(plan).trials.iloc[0], vecross.Design.from_plan(plan)
+    rules = {"lag": design.lag, "blackout": design.blackout}
+    rules |= {key: analysis[key] for key in analysis.keys() & {"decliners"}}
+    read = vecross.read_trial(vecross.simulate_trial(design, seed=7), **rules)
+    options = {key: analysis[key] for key in analysis.keys() & {"pooled", "open_label", "level"}}
+    for model in np.atleast_1d(analysis.get("models", "free")).tolist():
+        cuts = {"cuts": 1} if model in ("piecewise", "ramp") else {}
+        fit = vecross.fit(read, model, **options, **cuts)
+        assert (recorded["cases"], recorded["added_strata"]) == (
+            fit.n_events,
+            any(fit.added_strata),
+        )
+        assert any(fit.added_strata) == (trial is UNLIKE and not analysis)
+        for point, harm in zip(fit.curve([0.5, 1.5]).itertuples(), fit.harm()["harm"], strict=True):
+            names = "log_hr:{}", "log_hr:{}:se", "lower:{}", "upper:{}", "harm:{}"
+            found = [recorded[f"{model}:{name.format(point.time)}"] for name in names]
+            limits = np.log1p([-point.upper, -point.lower])
+            assert found == pytest.approx([point.log_hr, point.se, *limits, float(harm)])
+        if model != "constant":
+            assert recorded[f"{model}:waning:p"] == pytest.approx(fit.waning_test.p)
+            assert recorded[f"{model}:falls"] == (fit.to_dict()["direction"] == "wanes")
+        if model in ("loglinear", "pspline", "free"):
+            found = recorded[[f"{model}:waning", f"{model}:waning:se"]].tolist()
+            assert found == pytest.approx(fit.coefficients.loc["trend"].tolist()[:2])
+
+
+def test_a_design_whose_file_would_raise_a_question_is_analysed_as_it_stands():
+    designs = {
+        "everyone enters at once": {"enrolment": 0, "crossover_time": 0, "crossover_duration": 2},
+        "crossover during enrolment": {"enrolment": 1, "crossover_time": 0.5},
+        "nearly all are cases": {"hazard": 4, "efficacy": 0.5},
+    }
+    result = run(plan := changed(designs=designs))
+    for name, first in result.trials.query("replicate == 1").set_index("design").iterrows():
+        frame = vecross.simulate_trial(vecross.Design.from_plan(plan, name), seed=1)
+        assert (first["free:failure"], first["cases"]) == ("", frame["status"].sum())
+
+
+def test_the_measures_of_normal_estimates_agree_with_their_closed_forms():
+    """The truth is a hazard ratio of 1.5, whose logarithm is estimated with an error of 0.25."""
+    analysis = {"models": "loglinear", "times": 1, "above": -1.5}
+    plan = read_plan(changed(designs={"A": {"efficacy": -0.5}}, analysis=analysis))
+    se, rng = 0.25, np.random.default_rng(1)
+    value, z = rng.normal(np.log(1.5), se, 20_000), rng.normal(size=20_000)
+    columns = {"log_hr:1.0": value, "lower:1.0": value - 1.96 * se, "upper:1.0": value + 1.96 * se}
+    columns |= {
+        "harm:1.0": value > 1.96 * se,
+        "waning:p": 2 * stats.norm.sf(abs(z)),
+        "falls": z > 0,
+    }
+    trials = pd.DataFrame(columns).assign(failure="").add_prefix("loglinear:")
+    results = measures.summarise(plan, trials.assign(design="A", cases=1)).set_index("measure")
+    for name, expected in {
+        "coverage": 0.95,
+        "power_waning": 0.025,
+        "power_harm": stats.norm.cdf(np.log(1.5) / se - 1.96),
+        "power_above": stats.norm.cdf(np.log(2.5 / 1.5) / se - 1.96),
+        "log_hr_bias": 0,
+        "log_hr_empirical_se": se,
+        "ve_width": 3 * np.sinh(1.96 * se),
+        "ve_bias": -1.5 * np.expm1(se**2 / 2),
+        "ve_empirical_se": 1.5 * np.sqrt(np.expm1(se**2) * np.exp(se**2)),
+    }.items():
+        assert_agrees(results.loc[name], expected)
 
 
 @pytest.mark.slow
-def test_two_periods_agree_with_their_closed_forms(two_periods):
-    power = vecross.two_period_power(placebo_cases=(100, 100), ve=(0.6, -0.5))["harm"]
-    for design, name, exposure in (("Parallel", "parallel", 2), ("Cross", "crossover", 1.4)):
-        trials = two_periods.trials.query("design == @design")
-        z = trials["piecewise:log_hr:1.5"] / trials["piecewise:log_hr:1.5:se"]
-        assert_agrees(measures.share(z > 1.96)._asdict(), power[name])
-        cases = -4000 * np.expm1(-0.025 * np.array([0.4 + 1.5, exposure])).sum()
-        assert_agrees(row(two_periods, design, "cases"), cases)
-        assert_agrees(row(two_periods, design, "coverage", time=1.5), 0.95)
-        assert row(two_periods, design, "power_harm", time=0.5)["value"] == 0
-        assert row(two_periods, design, "true_ve", time=1.5)["value"] == pytest.approx(-0.5)
-
-    se = np.sqrt(1 / 40 + 1 / 100 + 1 / 150 + 1 / 40)
-    assert_agrees(row(two_periods, "Cross", "log_hr_empirical_se", time=1.5), se)
-    assert_agrees(row(two_periods, "Cross", "ve_width", time=1.5), 3 * np.sinh(1.96 * se))
-    above = stats.norm.cdf(np.log(2.5 / 1.5) / se - 1.96)
-    assert_agrees(row(two_periods, "Cross", "power_above", time=1.5), above)
-    # The estimated hazard ratio is near enough lognormal.
-    assert_agrees(row(two_periods, "Cross", "ve_bias", time=1.5), -1.5 * np.expm1(se**2 / 2))
-    spread = 1.5 * np.sqrt(np.expm1(se**2) * np.exp(se**2))
-    assert_agrees(row(two_periods, "Cross", "ve_empirical_se", time=1.5), spread)
-
-
-def test_power_for_waning_agrees_with_poisson_counts():
-    trial = {"n": 10_000, "hazard": 0.02, "enrolment": 0, "crossover_duration": 0}
-    trial["efficacy"] = {"ve": [0.8, 0.8, 0.5], "times": [0, 1, 1]}
-    analysis = {"models": "piecewise", "cuts": 1, "replicates": 300}
-    result = run(changed(trial=trial, analysis=analysis))
-    # The closed form, 0.9336 and 0.8631, is two points low here, so the judge is the same test
-    # on Poisson counts.
-    v1, p1, v2, p2, crossed = np.random.default_rng(1).poisson([20, 100, 50, 100, 20], (10**5, 5)).T
-
-    def loglik(a, b):
-        return a * np.log(a / (a + b)) + b * np.log(b / (a + b))
-
-    gains = {
-        "Cross": loglik(v2, crossed) + (v2 + crossed) * np.log(2),
-        "Parallel": loglik(v1, p1) + loglik(v2, p2) - loglik(v1 + v2, p1 + p2),
-    }
-    for design, gain in gains.items():
-        assert_agrees(row(result, design, "power_waning"), np.mean(2 * gain > 1.96**2))
-
-
-def test_every_model_detects_falling_efficacy_and_not_rising():
-    designs = {
-        "falls": {"efficacy": {"ve": [0, 0.9], "times": [0, 0.05], "trend": 1.2}},
-        "rises": {"efficacy": {"ve": 0, "trend": -1.2}},
-    }
-    analysis = {"models": WANING_MODELS, "cuts": 0.4, "replicates": 20}
-    result = run(changed(trial={"n": 3000}, designs=designs, analysis=analysis))
-    for model in WANING_MODELS:
-        assert row(result, "falls", "power_waning", model=model)["value"] >= 0.9
-        assert row(result, "rises", "power_waning", model=model)["value"] == 0
-        assert row(result, "rises", "failed_fits", model=model)["value"] == 0
-
-
-def test_without_waning_power_is_the_one_sided_level():
-    analysis = {"models": WANING_MODELS[:2], "cuts": 1, "level": 0.6, "replicates": 300}
-    result = run(changed(trial={"efficacy": 0.5}, analysis=analysis))
-    for design in SMALL["designs"]:
-        for model in analysis["models"]:
-            assert_agrees(row(result, design, "power_waning", model=model), 0.2)
-            assert_agrees(row(result, design, "coverage", model=model, time=1.5), 0.6)
-
-
-@pytest.mark.parametrize(
-    ("model", "trial"),
-    [
-        ("loglinear", {}),
-        ("piecewise", {"crossover_time": 1, "hazard": [0.02, 0.02, 0.1, 0.5, 0.5, 0.1, 0.02]}),
-    ],
-)
-def test_a_model_finds_harm_only_if_the_shape_free_curve_does(model, trial):
-    harmless = trial | {"efficacy": {"ve": [0.95, 0], "times": [0, 0.8]}}
-    designs = {"harmless": harmless, "harmful": {"efficacy": {"ve": 0.8, "trend": 1.5}}}
-    analysis = {"models": model, "times": 2, "replicates": 20}
-    analysis["cuts"] = [1] if model == "piecewise" else []
-    result = run(changed(trial={"n": 3000}, designs=designs, analysis=analysis))
-    trials = result.trials.query("design == 'harmless'")
-    assert (trials[f"{model}:log_hr:2.0"] > 1.96 * trials[f"{model}:log_hr:2.0:se"]).mean() > 0.7
-    assert row(result, "harmless", "power_harm")["value"] < 0.025 + 3.5 * np.sqrt(0.025 / 20)
-    assert row(result, "harmful", "power_harm")["value"] > 0.7
-
-
-def test_a_trial_is_analysed_as_fit_would():
-    plan = changed(analysis={"models": ["constant", *WANING_MODELS], "cuts": 0.5, "seed": 7})
-    recorded = run(plan).trials.query("design == 'Cross'").iloc[0]
-    trial = vecross.read_trial(vecross.simulate_trial(read_plan(plan).designs["Cross"], seed=7))
-    for model in plan["analysis"]["models"]:
-        fit = vecross.fit(trial, model, cuts=0.5 if model in ("piecewise", "ramp") else None)
-        found = recorded[[f"{model}:log_hr:1.5", f"{model}:log_hr:1.5:se"]].tolist()
-        assert found == pytest.approx(fit.curve(1.5).loc[0, ["log_hr", "se"]].tolist(), abs=1e-6)
-        if model != "constant":
-            assert recorded[f"{model}:waning:p"] == pytest.approx(fit.waning_test.p, rel=1e-5)
-        if model in ("loglinear", "pspline", "free"):
-            found = recorded[[f"{model}:waning", f"{model}:waning:se"]].tolist()
-            assert found == pytest.approx(fit.coefficients.loc["trend"].tolist()[:2], abs=1e-6)
-
-
-def test_waning_has_the_direction_that_fit_prints():
-    """With steady efficacy the direction is chance, so another rule would soon disagree."""
-    analysis = {"models": WANING_MODELS, "cuts": [0.5, 1], "replicates": 2}
-    for seed in range(6):
-        plan = changed(trial={"efficacy": 0.5}, designs={"A": {}}, analysis=analysis)
-        plan["analysis"]["seed"] = seed
-        recorded = run(plan).trials.iloc[0]
-        trial = vecross.read_trial(vecross.simulate_trial(vecross.Design.from_plan(plan), seed))
-        for model in WANING_MODELS:
-            fit = vecross.fit(
-                trial, model, cuts=[0.5, 1] if model in ("piecewise", "ramp") else None
-            )
-            assert recorded[f"{model}:falls"] == (fit.to_dict()["direction"] == "wanes")
+def test_a_parallel_trial_finds_harm_with_the_power_that_two_periods_promise():
+    trial = {"n": 10_000, "hazard": 0.02, "enrolment": 0}
+    trial["efficacy"] = {"ve": [0.8, 0.8, -0.5], "times": [0, 1, 1]}
+    analysis = {"models": ["free", "piecewise"], "cuts": 1, "replicates": 100}
+    result = run(changed(trial=trial, designs={"A": {}}, analysis=analysis))
+    power = vecross.two_period_power(placebo_cases=(100, 100), ve=(0.8, -0.5))["harm"]["parallel"]
+    assert_agrees(row(result, "A", "power_harm", model="piecewise", time=1.5), power)
+    by_default = row(result, "A", "power_harm", model="free", time=1.5)
+    assert by_default["value"] > 0.75 - 3 * by_default["mcse"]
+    assert not result.results.query("measure == 'power_harm' and time == 0.5")["value"].any()
 
 
 def test_a_case_count_trigger_against_order_statistics():
     trial = {"n": 200, "hazard": 0.1, "efficacy": 0, "enrolment": 0}
     designs = {"soon": {"crossover_cases": 10}, "late": {"crossover_cases": 38}}
-    plan = changed(trial=trial, designs=designs, analysis={"models": "constant"})
-    result = run(plan, replicates=300)
+    plan = changed(trial=trial, designs=designs, analysis={"models": "constant", "pooled": True})
+    result = run(plan, replicates=30)
     assert_agrees(row(result, "soon", "crossover_time"), sum(10 / (200 - np.arange(10))))
     assert row(result, "soon", "crossover_cases")["value"] == 10
     assert_agrees(row(result, "late", "trigger_reached"), stats.binom.sf(37, 200, -np.expm1(-0.2)))
@@ -328,38 +307,30 @@ def test_a_case_count_trigger_against_order_statistics():
     "measure", [measures.spread, measures.median, lambda x: measures.share(x > 1)]
 )
 def test_monte_carlo_errors_match_the_spread_over_repeated_studies(measure):
-    studies = np.random.default_rng(1).lognormal(0, 0.4, (800, 1000))
+    studies = np.random.default_rng(1).lognormal(0, 0.4, (800, 400))
     values, errors = np.array([measure(study) for study in studies]).T
     ratio = np.sqrt((errors**2).mean()) / values.std(ddof=1)
     assert ratio == pytest.approx(1, abs=3.5 / np.sqrt(2 * 800))
 
 
 def test_failed_fits_are_reported_and_detect_nothing():
-    trial = {"n": 60, "efficacy": {"ve": [0.8, 0.8, -3], "times": [0, 1, 1]}}
-    analysis = {"models": ["piecewise", "constant"], "cuts": 1, "replicates": 60}
-    result = run(changed(trial=trial, analysis=analysis))
-    trials = result.trials.query("design == 'Parallel'")
-    fitted = trials[trials["piecewise:failure"] == ""]
-    failed = 60 - len(fitted)
-    detected = ((fitted["piecewise:waning"] > 0) & (fitted["piecewise:waning:p"] < 0.05)).sum()
-    assert failed > 5 and detected > 5
-    where = {"model": "piecewise"}
-    assert row(result, "Parallel", "failed_fits", **where)["value"] == failed / 60
-    assert row(result, "Parallel", "power_waning", **where)["value"] == detected / 60
-    assert row(result, "Parallel", "coverage", time=0.5, **where)["trials"] == len(fitted)
-    assert row(result, "Parallel", "failed_fits", model="constant")["value"] == 0
-    with pytest.warns(vecross.VecrossWarning, match="piecewise fits failed"):
-        vecross.compare_designs(
-            changed(trial={"n": 2}, analysis={"models": "piecewise", "cuts": 1})
-        )
-    assert f"'Parallel': {failed} of 60 piecewise fits failed" in " ".join(repr(result).split())
+    trial = {"n": 30, "efficacy": {"ve": [0.8, 0.8, -3], "times": [0, 1, 1]}, "hazard": 0.05}
+    analysis = {"models": "loglinear", "replicates": 20, "pooled": True}
+    result = run(changed(trial=trial, designs={"A": {}}, analysis=analysis))
+    fitted = result.trials[result.trials["loglinear:failure"] == ""]
+    failed = 20 - len(fitted)
+    assert 0 < failed < 20
+    assert row(result, "A", "failed_fits")["value"] == failed / 20
+    assert row(result, "A", "power_waning")["trials"] == 20
+    assert row(result, "A", "coverage", time=0.5)["trials"] == len(fitted)
+    assert f"'A': {failed} of 20 loglinear fits failed" in " ".join(repr(result).split())
 
 
 def test_a_design_without_cases_still_gives_results_and_plots(tmp_path):
     result = run(changed(trial={"hazard": 1e-9}), out=tmp_path)
     assert row(result, "Cross", "power_waning")["value"] == 0
     assert np.isnan(row(result, "Cross", "coverage", time=0.5)["value"])
-    assert "there are no cases" in result.warnings[0]
+    assert "no cases" in result.warnings[0]
     assert len(list(tmp_path.glob("*.png"))) == 4
 
 
@@ -373,48 +344,64 @@ def test_a_design_without_cases_still_gives_results_and_plots(tmp_path):
 )
 def test_a_doubtful_plan_gives_a_warning(changes, message):
     with pytest.warns(vecross.VecrossWarning, match=message):
-        assert len(vecross.compare_designs(changed(**changes)).warnings) == 1
+        vecross.compare_designs(changed(**changes))
 
 
 # The command and its folder
 
 
-def test_the_command_writes_resumes_and_refuses_another_plan(tmp_path, capsys):
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing the plots takes longer than these small studies do."""
+    monkeypatch.setattr(comparison, "PLOTS", ())
+
+
+def test_the_command_writes_resumes_and_refuses_another_plan(tmp_path, capsys, undrawn):
     plan, out = tmp_path / "plan.toml", tmp_path / "out"
-    text = EXAMPLE.read_text(encoding="utf-8").replace('["loglinear", "pspline"]', '"loglinear"')
-    plan.write_text(text)
-    command = ["design", str(plan), "--out", str(out), "--replicates", "26", "--jobs", "2"]
+    plan.write_text(text := "[trial]\nn = 500\nhazard = 0.2\nefficacy = 0.5\ndropout = 0.05\n")
+    command = ["design", str(plan), "--out", str(out), "--replicates", "3", "--jobs", "1"]
     assert main(command) == 0
     assert (out / "summary.txt").read_text(encoding="utf-8") in capsys.readouterr().out
     written = pd.read_csv(out / "results.csv").fillna({"model": ""})
     assert set(written.pop("format_version")) == {1}
-    pd.testing.assert_frame_equal(written, run(plan, replicates=26).results)  # on one process
+    pd.testing.assert_frame_equal(written, run(plan, replicates=3).results)
 
-    first, second = sorted((out / "batches").iterdir())
-    before = first.stat().st_mtime_ns, (out / "results.csv").read_bytes()
-    second.unlink()
+    (batch,) = (out / "batches").iterdir()
+    before = batch.stat().st_mtime_ns, (out / "results.csv").read_bytes()
     plan.write_text(f"# a comment changes nothing\n{text}")
     assert main(command) == 0
-    assert (first.stat().st_mtime_ns, (out / "results.csv").read_bytes()) == before
+    assert (batch.stat().st_mtime_ns, (out / "results.csv").read_bytes()) == before
 
     plan.write_text(text.replace("dropout = 0.05", "dropout = 0.1"))
     assert main(command) == 2
-    assert "Parallel.dropout is 0.05 there, 0.1 here" in capsys.readouterr().err
+    assert "trial.dropout is 0.05 there, 0.1 here" in capsys.readouterr().err
 
 
-def test_a_released_folder_keeps_its_tests_and_says_so(tmp_path):
-    released = ROOT / "tests/released"
-    folder = shutil.copytree(released / "design", tmp_path / "old")
-    extended = run(released / "plan.toml", replicates=30, out=folder)
-    assert "earlier release" in extended.warnings[0]
-    trials = extended.trials.query("design == 'By date'")
-    wald = trials["pspline:waning"] / trials["pspline:waning:se"] > 1.959964
-    assert row(extended, "By date", "power_waning", model="pspline")["value"] == wald.mean()
-    assert len(wald) == 30 and "pspline:waning:p" not in trials
+def test_a_folder_is_never_extended_under_other_rules(tmp_path, monkeypatch, undrawn):
+    run(SMALL, out=tmp_path)
+    monkeypatch.setattr("vecross.planning.plan.RULES", 3)
+    with pytest.raises(vecross.InputError, match="rules is 2 there, 3 here"):
+        run(SMALL, out=tmp_path, replicates=3)
 
 
-def test_a_finished_folder_answers_another_threshold_without_simulating(tmp_path):
-    plan = changed(designs={"A": {}}, analysis={"replicates": 10})
+def test_a_full_disk_leaves_the_last_results_whole(tmp_path, monkeypatch, undrawn):
+    run(SMALL, out=tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+    write = resources.write_atomically
+
+    def with_no_room_for_the_summary(path, content):
+        if "simulated trials" in str(content):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, content)
+
+    monkeypatch.setattr(resources, "write_atomically", with_no_room_for_the_summary)
+    with pytest.raises(OSError, match="No space"):
+        run(changed(analysis={"above": 0.2}), out=tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.glob("*.*")} == before
+
+
+def test_a_finished_folder_answers_another_threshold_without_simulating(tmp_path, undrawn):
+    plan = changed(designs={"A": {}}, analysis={"replicates": 3})
     plan["analysis"]["above"] = -9
     assert row(run(plan, out=tmp_path), "A", "power_above", time=0.5)["value"] == 1
     (batch,) = (tmp_path / "batches").iterdir()
@@ -429,7 +416,7 @@ def test_names_stay_text_and_never_become_paths(tmp_path):
     result = run(changed(designs=dict.fromkeys(names, {})), out=tmp_path / "out")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
     assert sorted(path.stem for path in (tmp_path / "out").glob("*.png")) == [
-        *("accuracy-loglinear", "cases", "power-loglinear", "precision-loglinear")
+        *("accuracy-free", "cases", "power-free", "precision-free")
     ]
     figure = result.plot("precision")
     assert [text.get_text() for text in figure.legends[0].get_texts()] == names

@@ -29,6 +29,6 @@ def test_the_remark_follows_the_table(goal, simulated, triggers, said):
     steps = pd.DataFrame(
         {"value": [1000, 2000, 4000], "simulated": simulated, "crossover_time": triggers}
     ).assign(design=design, predicted=simulated, mcse=0.01, cases=100)
-    results = steps.head(1).assign(lower=900, upper=1100, shown=1000, most=10_000)
-    text = " ".join(as_text(plan, goal, "n", results, steps, []).split())
+    results = steps.head(1).assign(lower=900, upper=1100, shown=1000, most=10_000, unknown="n")
+    text = " ".join(as_text(plan, goal, results, steps, []).split())
     assert ("add little" in text) == said

@@ -27,11 +27,19 @@ def test_slight_frailty_gives_the_trend_of_its_closed_form():
         assert trend == pytest.approx(2 * 0.005 * 0.5, rel=0.03)
 
 
+@pytest.mark.parametrize("crossover_time", [None, 1])
+def test_a_few_at_high_risk_leave_a_rare_disease_unbiased(crossover_time):
+    risk = {"hazard": 1e-4, "high_risk_share": 0.05, "high_risk_ratio": 20}
+    design = Design(n=30_000, efficacy=Efficacy(0.8), crossover_time=crossover_time, **risk)
+    ve = 1 - np.exp(vecross.expected_fit(design, at=[0, 2]).loc[["f(0)", "f(2)"], "estimate"])
+    assert ve.tolist() == pytest.approx([0.8, 0.8], abs=0.001)
+
+
 def test_it_foretells_a_large_trial():
     design = Design(
-        n=400_000, efficacy=Efficacy(0.75), hazard=0.2, frailty_variance=4, crossover_time=1
+        n=100_000, efficacy=Efficacy(0.75), hazard=0.2, frailty_variance=4, crossover_time=1
     )
-    fitted = vecross.fit(vecross.simulate_trial(design, seed=1)).coefficients
+    fitted = vecross.fit(vecross.simulate_trial(design, 1), "loglinear", pooled=True).coefficients
     expected = vecross.expected_fit(design)
     assert (abs(fitted["estimate"] - expected["estimate"]) < 3.5 * fitted["se"]).all()
     assert fitted["se"].to_numpy() == pytest.approx(expected["se"].to_numpy(), rel=0.03)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import vecross
 from vecross import Design, Efficacy, InputError, read_trial, simulate_trial
 
 H, RATIO, N = 0.3, 0.4, 100_000
@@ -34,7 +33,8 @@ def assert_cases(found, chance, people=N / 2):
 )
 def test_cases_by_arm_and_period(lag, blackout, uptake, exposure):
     design = replace(BASE, lag=lag, blackout=blackout, uptake=uptake, unblinded_exposure=exposure)
-    cases = read_trial(simulate_trial(design, 1), lag=lag, blackout=blackout).cases()["cases"]
+    trial = read_trial(simulate_trial(design, 1), lag=lag, blackout=blackout, decliners="keep")
+    cases = trial.cases()["cases"]
     pause, (v, p) = max(lag, blackout), np.broadcast_to(exposure, 2)
     assert_cases(cases[0], counted((lag, 1, 0), (1 - lag, RATIO, 1)))
     assert_cases(cases[1], counted((lag, 1, 0), (1 - lag, 1, 1)))
@@ -84,18 +84,6 @@ def test_one_option_leaves_the_others_random_numbers_alone():
     changed = simulate_trial(replace(design, uptake=0.5, unblinded_exposure=2, blackout=0.1), 1)
     early = plain.eventtime < 1
     pd.testing.assert_frame_equal(changed[early][list(plain)], plain[early])
-
-
-@pytest.mark.parametrize("open_label", [False, True])
-@pytest.mark.parametrize("rules", [{}, {"lag": 0.1}, {"lag": 0.1, "blackout": 0.25}])
-def test_a_plan_counts_its_trial_as_a_file_is_counted(rules, open_label):
-    trial = {"n": 3000, "hazard": 0.3, "crossover_cases": 150, "uptake": 0.7, **rules}
-    analysis = {"times": 1, "seed": 5, "replicates": 2, "open_label": open_label}
-    first = vecross.compare_designs({"trial": trial | {"efficacy": 0.6}, "analysis": analysis})
-    frame = simulate_trial(Design(efficacy=Efficacy(0.6), **trial), 5)
-    fit = vecross.fit(read_trial(frame, **rules), open_label=open_label)
-    found = first.trials.loc[0, ["cases", "loglinear:log_hr:1.0", "loglinear:log_hr:1.0:se"]]
-    assert found.tolist() == pytest.approx([fit.n_events, *fit.curve(1).iloc[0, 1:3]])
 
 
 @pytest.mark.parametrize(

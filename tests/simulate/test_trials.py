@@ -24,6 +24,7 @@ def assert_share(observed, expected):
         Efficacy(0.75),
         Efficacy(0.85, trend=1.3),
         Efficacy(-1, trend=-2),
+        Efficacy([0.8, 0.5], times=[0.25, 1.25]),
         Efficacy([0, 0.9, 0.9, -1.5, 0.2], times=[0, 0.1, 0.7, 0.7, 1.4]),
     ],
 )
@@ -49,6 +50,8 @@ def test_the_hazard_integrates_to_the_exposure_at_the_event_time(efficacy):
 def test_efficacy_passes_through_its_points():
     curve = Efficacy([0.9, 0.9, 0.2, 0.8], times=[0, 1, 1, 2])
     assert curve([0, 1, 1.5, 2, 9]) == pytest.approx([0.9, 0.9, 0.6, 0.8, 0.8])
+    later = Efficacy([0.8, 0.2], times=[3, 15])
+    assert later([0, 3, 9, 15, 20]) == pytest.approx([0.8, 0.8, 0.6, 0.2, 0.2])
 
 
 def test_allocation_frailty_and_dropout():
@@ -83,7 +86,9 @@ def test_crossover_at_a_case_count_keeps_the_hazard():
 def test_crossover_during_enrolment_is_a_readable_trial():
     trial = simulate_trial(replace(BASE, n=2000, enrolment=1, crossover_cases=20), 1)
     assert not (trial["vaccinated"] < trial["entry"]).any()
-    assert read_trial(trial).n_events == trial["status"].sum()
+    assert (
+        read_trial(trial, assume="real-doses", decliners="keep").n_events == trial["status"].sum()
+    )
 
 
 def test_the_mersenne_generator_draws_as_r_does():

@@ -81,7 +81,6 @@ def _estimates(findings: Findings) -> Iterator[str | Lead]:
     for line in map(phrases.signed, sentences.harm(fit.estimate, findings.harm)):
         yield Lead(line) if findings.harm["harm"].any() else line
     yield from map(Lead, sentences.same_curves(fit.groups_test, fit.level))
-    yield from phrases.crossings(findings)
     yield from further.headline(findings)
     yield from fit.notes()
 

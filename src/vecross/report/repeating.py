@@ -43,7 +43,7 @@ _PRIORS = (
     f"variance {prior.BUILD_UP_VARIANCE:g}); and one logistic step (scale {prior.DROP_WIDTH:g}, "
     f"standard deviation {prior.DROP_SD:g}) at any of {len(prior.DROP_PLACES)} evenly spaced times "
     f"from {prior.DROP_PLACES[0]:g} to {prior.DROP_PLACES[-1]:g}. This curve is that of vecross "
-    f"{version('vecross')}, and is not in their paper."
+    f"{version('vecross')}, and not Fintzi and Follmann's."
 )
 
 

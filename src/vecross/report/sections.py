@@ -116,7 +116,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
     rate = ",.3g" if cases["rate"].max() < 1 else ",.1f"
     yield _table(
         cases.rename(columns={"time": exposure}),
-        f"Cases before and after crossover, with the rate per 1,000 {exposure}.",
+        f"Cases by period and arm, with the rate per 1,000 {exposure}.",
         {"Cases": ",d", exposure.capitalize(): ",.1f", "Rate": rate},
     )
     yield figures.rates(findings)
@@ -147,10 +147,11 @@ def _efficacy(findings: Findings) -> Iterator[Block]:
     periods, caption = by_period.table(findings)
     counts, shown = periods.filter(like="vaccinated "), worded(periods)
     shown = pd.concat([shown.iloc[:, :-2], counts, shown.iloc[:, -2:]], axis=1)
-    yield _table(shown, caption, dict.fromkeys(map(capital, counts), ",.0f"))
+    yield _table(shown, caption, {capital(n): ",d" if "cases" in n else ",.1f" for n in counts})
     band = worded(findings.tables["band"]).iloc[:, -1]
     curve = worded(findings.curve).assign(**{f"{confidence(findings.fit.level)} band": band})
     yield _table(curve, CURVE_CAPTION)
+    yield from phrases.crossings(findings)
     if findings.fit.relative:
         return
     so_far = findings.tables["attack_rate"].query("time > 0")
@@ -232,7 +233,11 @@ def _settings(findings: Findings, versions: bool) -> Iterator[Block]:
     settings |= {"lag": rules.lag, "blackout": rules.blackout}
     if not regression.refusal("times"):
         settings["ties"] = "efron" if regression.efron else "breslow"
-    settings |= {**given, "data cut-off": cut_off(findings)}
+    settings |= {
+        **given,
+        "added strata": regression.added or None,
+        "data cut-off": cut_off(findings),
+    }
     settings |= {name: file_name(source) for name, source in files.items()}
     if rules.lag > rules.blackout:
         settings["blackout"] = f"{rules.lag:g} (it lasts at least as long as the lag)"
