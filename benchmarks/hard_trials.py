@@ -234,6 +234,7 @@ UNLIKE = {
         parts=(Part(crossover=0.5),),
     ),
     "Yearly serology on common days": replace(WANING, tests=1.0, follow_up=2.01, columns=""),
+    "The same, with steady efficacy": Trial(tests=1.0, follow_up=2.01, columns=""),
     "Quarterly serology on common days": replace(WANING, tests=0.25, columns=""),
     "A booster that is not named": replace(WANING, booster=1.0),
     "Forty randomised villages": Trial(n=10_000, villages=40),

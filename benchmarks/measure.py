@@ -52,22 +52,11 @@ def _vecross(model: str, file: str, adjusted: bool) -> tuple[float, float, float
     options = {"covariates": list("abcde"), "strata": "site"} if adjusted else {}
     for _ in range(1 if trial.n_participants > 100_000 else 5):
         start = time.perf_counter()
-        fit = vecross.fit(trial, model, **options)
+        fit = vecross.fit(trial, model, pooled=model != "free", **options)
         estimates = fit.coefficients["estimate"]
         seconds.append(time.perf_counter() - start)
         del fit
     return statistics.median(seconds), estimates["intercept"], estimates["trend"]
-
-
-def _command(model: str, file: str, adjusted: bool) -> tuple[float, float, float]:
-    """All that `vecross fit` computes, with the fits that it adds beside the chosen one."""
-    import vecross
-    from vecross.findings import analyse
-
-    trial, start = vecross.read_trial(file), time.process_time()
-    options = {"covariates": list("abcde"), "strata": "site"} if adjusted else {}
-    estimates = analyse(trial, reading={}, model=model, options=options).fit.params
-    return time.process_time() - start, estimates["intercept"], estimates["trend"]
 
 
 def _lifelines(file: str) -> tuple[float, float, float]:
@@ -90,5 +79,4 @@ def _lifelines(file: str) -> tuple[float, float, float]:
 
 if __name__ == "__main__":
     engine, model, file, *adjusted = sys.argv[1:]
-    ours = {"vecross": _vecross, "command": _command}
-    print(*(ours[engine](model, file, bool(adjusted)) if engine in ours else _lifelines(file)))
+    print(*(_vecross(model, file, bool(adjusted)) if engine == "vecross" else _lifelines(file)))

@@ -21,9 +21,8 @@ trial.assign(site=rng.integers(20, size=n)).to_csv(sys.argv[1], index=False)
 """
 
 TASKS = {
-    "A P-spline, adjusted": ("vecross", "pspline", ["adjusted"]),
-    "The command, plain": ("command", "loglinear", []),
-    "The command, adjusted": ("command", "loglinear", ["adjusted"]),
+    "The default": ("vecross", "free", []),
+    "The default, adjusted": ("vecross", "free", ["adjusted"]),
 }
 
 print("| Task | People | Seconds | Ratio | Peak MB | Ratio |\n|---|--:|--:|--:|--:|--:|")
