@@ -168,15 +168,17 @@ class IndexEntries(SphinxTransform):
     def apply(self, **options: Any) -> None:
         terms = re.findall(r"(?m)^(\w.*)\n  \S", read_text(Path(self.env.srcdir) / GLOSSARY))
         entries = set()
-        for place in self.document.findall(lambda n: isinstance(n, nodes.section | nodes.figure)):
-            title = place.next_node(nodes.title if place.tagname == "section" else nodes.caption)
-            words, anchor = title.astext(), place["ids"][0]
-            entries |= {(item, anchor, "main") for item in PAPERS_OWN.findall(words)}
-            if place.tagname == "section":
-                defined = [e.astext() for e in place.findall(nodes.emphasis) if e.parent in place]
-                said = " ".join([words, *defined])
+        for caption in self.document.findall(nodes.caption):
+            items = PAPERS_OWN.findall(caption.astext())
+            entries |= {(item, caption.parent["ids"][0], "main") for item in items}
+        for section in self.document.findall(nodes.section):
+            if section["ids"]:  # An exercise's text is also a section, which has none.
+                title, anchor = section[0].astext(), section["ids"][0]
+                entries |= {(item, anchor, "main") for item in PAPERS_OWN.findall(title)}
+                defined = [e for e in section.findall(nodes.emphasis) if e.parent.parent is section]
+                said = " ".join([title, *(words.astext() for words in defined)])
                 found = [term for term in terms if re.search(rf"(?i)\b{term}s?\b", said)]
-                entries |= {(f"{term}; {words}", anchor, "") for term in found}
+                entries |= {(f"{term}; {title}", anchor, "") for term in found}
         self.document += addnodes.index(entries=[("single", *e, None) for e in sorted(entries)])
 
 
