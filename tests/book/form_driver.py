@@ -113,7 +113,7 @@ def commands_report(name, content, flags):
 class Form:
     def __init__(self, page, patience):
         self.page, self.patience = page, patience
-        self.file = None
+        self.file, self.answered = None, []  # The flags of answers that fill in no field.
         self.status = page.locator("#status")
         self.alert = page.get_by_role("alert")
 
@@ -168,6 +168,10 @@ class Form:
             else:
                 field.fill(value)
 
+    def answer(self, cause, meaning):
+        question = self.page.locator(".question:visible", has_text=cause)
+        question.get_by_role("combobox").select_option(label=meaning)
+
     def press(self, button, wait=True):
         self.page.get_by_role("button", name=button).click()
         if wait:
@@ -199,10 +203,16 @@ class Form:
 
     def expected(self):
         """The command's report for the last file, with flags copied from what the page shows."""
-        flags, columns = [], []
+        flags, columns = [*self.answered], []
         for name, value in self.page.evaluate(FIELDS):
             if not name.startswith("--"):
-                columns.append(f"{name}={value or 'none'}")
+                if value or name not in (
+                    "site",
+                    "count",
+                ):  # Left alone, these are as the file shows.
+                    columns.append(f"{name}={value or 'none'}")
+            elif value in ("yes", "no"):
+                flags.append(name if value == "yes" else f"--no-{name[2:]}")
             elif value:
                 flags.append(name if value is True else f"{name}={value}")
         flags.append(f"--columns={','.join(columns)}")

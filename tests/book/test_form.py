@@ -58,7 +58,6 @@ def test_opening_lists_the_columns_and_their_codes_as_text(ask):
     assert "&lt;b&gt;id" in opened["preview"] and "<i>" not in opened["preview"]
 
 
-@pytest.mark.filterwarnings("ignore:Cases go uncounted")
 def test_the_report_follows_the_options(ask):
     options = {"lag": "14", "model": "piecewise", "cuts": "180", "robust": True, "level": "90%"}
     trial = vecross.read_trial(clinic_export(), columns=COLUMNS, codes=CODES, lag=14)
@@ -78,7 +77,7 @@ def test_a_word_may_stand_for_never(ask):
     frame, codes = clinic_export().fillna("Declined"), [*CODES.items(), ("Declined", "never")]
     flow = ask("read")["reading"].partition("Who is counted")[2]
     assert flow and flow in ask("read", frame, codes=codes)["reading"]
-    assert "--codes CODE=never" in ask("read", frame)["error"]
+    assert "Declined=never" in ask("read", frame)["error"]
 
 
 def test_only_the_unknown_words_among_times_need_a_meaning(ask):
@@ -114,16 +113,16 @@ def test_running_totals_with_the_arms_side_by_side(ask):
     assert not any(ask("open", table)["named"].values())
     parts = ["stop", "vaccine_cases", "placebo_cases", "vaccine_n", "placebo_n"]
     entries = {"columns": dict(zip(parts, table, strict=True)), "codes": []}
-    reading = ask("read", table, options={"parallel": True, "cumulative": True}, **entries)
+    reading = ask("read", table, options={"parallel": True, "cumulative": "yes"}, **entries)
     assert "90.0% (" in reading["reading"] and "75.0% (" in reading["reading"]
 
 
 def test_the_reading_stops_at_a_look(ask):
     frame, look = clinic_export(), {"look": "2021-06-01"}
     later = pd.to_datetime(frame["Last follow-up"], dayfirst=True) > look["look"]
-    frame.loc[later, "Participant's outcome"] = "Well"
+    frame.loc[later, "Participant's outcome"] = "Died"  # a code that has no meaning yet
     assert ask("read", frame, options=look)["reading"] == ask("read", options=look)["reading"]
-    assert ask("read", frame)["reading"] != ask("read")["reading"]
+    assert "'Died' is an unknown code" in ask("read", frame)["error"]
 
 
 @pytest.mark.parametrize(
@@ -144,4 +143,4 @@ def test_the_page_has_every_option_that_needs_no_second_file(tmp_path):
     page = (tmp_path / "form/index.html").read_text(encoding="utf-8")
     names = {name for options in OPTION_SETS for name in options.declared()}
     lacking = {name for name in names if f'data-option="{name}"' not in page}
-    assert lacking == {"subjects", "columns"}  # Each part has a list of the columns instead.
+    assert lacking == {"subjects", "columns", "codes", "assume"}  # Lists stand for the last three.

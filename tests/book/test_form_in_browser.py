@@ -3,13 +3,16 @@
 Each test runs with the tests' own Python behind the page, and `make pyodide` runs it on Pyodide.
 """
 
+import io
 import random
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from form_driver import Form, serving, substance, write_stand_in_site
 from playwright.sync_api import expect
+from pypdf import PdfReader
 
 import vecross
 
@@ -96,6 +99,8 @@ def test_each_file_replaces_all_that_came_from_the_last(form, save):
     assert "start afresh" in form.page.locator("#notice").inner_text()
     assert form.field("Unit of time").input_value() == form.field("Curve").input_value() == ""
     assert form.page.locator("iframe").count() == 0
+    form.choose(save(counts()))  # The second was the wrong file, and has cost nothing.
+    assert form.field("Unit of time").input_value() == "years"
 
 
 def test_a_typed_option_counts_before_its_field_is_left(form, save):
@@ -107,7 +112,7 @@ def test_a_typed_option_counts_before_its_field_is_left(form, save):
     form.set({"Interim look": ""})
     assert "\n".join(form.report()) == whole
 
-    for label, slip in ("Interim look", "20210930"), ("Lag after a dose", "two weeks"):
+    for label, slip in ("Interim look", "44469"), ("Lag after a dose", "two weeks"):
         form.set({label: slip})
         form.press(REPORT)
         message = form.alert.inner_text()
@@ -115,9 +120,9 @@ def test_a_typed_option_counts_before_its_field_is_left(form, save):
         assert form.report() is None and form.expected() is None
         form.set({label: ""})
         assert form.alert.count() == 0
-    form.set({"Curve": "free", "Interim look": "30/09/2021"})
-    report = form.make_report()
-    assert "2021-09-30" in report and "shape-free" in report
+    form.set({"Interim look": "30092021"})
+    assert "2021-09-30" in form.make_report()
+    assert not form.page.locator("#preview").is_visible()  # Its rows run past the look.
 
 
 def test_an_answer_that_is_overtaken_is_not_shown_as_current(form, server, save):
@@ -147,7 +152,7 @@ def test_a_part_takes_any_column_or_none(form, save):
     assert "Under “Crossover visit”, say what “No” means" in form.alert.inner_text()
     form.set({"Crossover visit": "", "Vaccination": "Crossover dose", "Case or not": "severe"})
     form.press(READ)
-    assert "give it as “Placebo arm's dose”" in form.page.locator("#reading").inner_text()
+    assert "it is taken to be entry" in form.page.locator("#reading").inner_text()
     form.set({"Vaccination": "", "Placebo arm's dose": "Crossover dose"})
     form.press(READ)
     form.set({"Curve": "pspline", "Degrees of freedom": "2"})
@@ -155,22 +160,100 @@ def test_a_part_takes_any_column_or_none(form, save):
     assert "placebo_vaccinated = &#x27;Crossover dose" in report and "severe" in report
 
 
-def test_sheets_are_listed_and_belong_to_their_workbook(form, save):
-    form.choose(save({"June": counts(), "July ": counts(77)}, "trial.xlsx"))
-    sheets = form.field("Sheet").locator("option")
-    assert sheets.all_text_contents() == ["(choose one)", "June", "July "]
-    assert "“Sheet”" in form.alert.inner_text()
-    for title in "June", "July ":
+OWN_NAMES = {"entry": "In", "vaccinated": "Dose", "eventtime": "Out", "status": "Ill"}
+PARTS = {"Entry": "In", "Vaccination": "Dose", "End of follow-up": "Out", "Case or not": "Ill"}
+
+
+def test_the_sheet_that_is_named_is_the_one_analysed(form, save):
+    everyone = people(1).rename(columns=OWN_NAMES).drop(columns=["id", "arm", "site"])
+    sheets = {"Notes": pd.DataFrame({"note": ["-"]}), "All": everyone, "PP ": everyone[:300]}
+    notice, reading = form.page.locator("#notice"), form.page.locator("#reading")
+
+    def go_to(title):
         form.set({"Sheet": title})
         form.settle()
-        assert ("77" in form.page.locator("#preview").inner_text()) == (title == "July ")
-        assert not form.page.locator("#reading").inner_text()
+
+    def analysed():
         form.press(READ)
-        assert f"'{title}'" in form.page.locator("#reading").inner_text()
-    form.choose(save({"Notes": pd.DataFrame({"note": ["-"]}), "Data": counts()}, "trial.xlsx"))
-    assert form.field("Sheet").input_value() == "Data" and form.alert.count() == 0
+        return re.search(r"Participants in the file.*\s(\d+)\n", reading.inner_text())[1]
+
+    form.choose(save(sheets, "trial.xlsx"))
+    assert "Choose one under “Sheet”" in form.alert.inner_text()
+    go_to("PP ")
+    form.set(PARTS | {"Lag after a dose": "14"})
+    go_to("Notes")
+    assert form.field("Lag after a dose").input_value() == ""
+    go_to("PP ")
+    assert form.field("Lag after a dose").input_value() == "14" and analysed() == "300"
+
+    # The workbook is changed and chosen again under its name, after a wrong file.
     form.choose(save(counts()))
     assert not form.field("Sheet").is_visible() and form.alert.count() == 0
+    form.choose(save(sheets | {"PP ": everyone[:350].assign(age=50)}, "trial.xlsx"))
+    assert "The sheet is “PP ”" in notice.text_content() and analysed() == "350"
+    assert "kept, including “Lag after a dose”" in notice.inner_text()
+
+    form.choose(save({"Notes": sheets["Notes"], "All": everyone}, "trial.xlsx"))
+    assert "There is no sheet 'PP '" in form.alert.text_content()
+    assert not form.page.locator("#read").is_visible() and "kept" not in notice.inner_text()
+    go_to("All")
+    assert analysed() == "400"
+
+
+def test_questions_are_fields_and_their_answers_are_the_commands(form, save):
+    frame = people(1).assign(PPROTFL=lambda f: (f["id"] % 9 > 0).map({True: "Y", False: "N"}))
+    frame["booster"] = frame["arm"].map({1: "01/08/2021"})
+    frame.loc[frame.query("arm == 1").index[:20], "vaccinated"] = None
+    form.choose(save(frame))
+    form.press(READ)
+    assert "Answer the questions" in form.alert.inner_text()
+    assert not re.search(r"--|=", form.page.locator("#read .questions").text_content())
+    form.answer("has no value", "they were dosed at entry")
+    form.answer("flags for who", "'PPROTFL' says who is")
+    form.page.get_by_text("Other options for reading").click()
+    flag = form.field("Population flags").get_by_label("PPROTFL")
+    assert flag.is_checked()
+    flag.uncheck()  # That takes back the answer.
+    form.press(READ)
+    assert "Answer the question above" in form.alert.inner_text()
+    form.answer("flags for who", "everyone is to be analysed")
+    form.press(READ)
+    form.press(REPORT)
+    form.answer("boosters", "it does not, or boosters should be ignored")
+    assert not form.page.locator("#read .stale").is_visible()
+    form.answered = ["--assume=dosed-at-entry", "--population=none", "--booster=none"]
+    form.make_report()
+
+    form.choose(save(frame[:-1]))  # An answer about one file's rows says nothing of another's.
+    form.press(READ)
+    assert "Answer the questions" in form.alert.inner_text()
+
+
+def test_a_row_may_be_many_people(form, save):
+    form.choose(TABLES.parent / "ordinary" / "grouped.csv")
+    form.set({"Nobody crossed over": True})
+    form.press(READ)
+    form.answer("how many people", "it does")
+    form.press(READ)
+    assert form.field("People in the row").input_value() == "count"
+    assert "3,000" in form.page.locator("#reading").inner_text()
+
+
+def test_the_page_prints_the_whole_report_and_no_row(form, save):
+    def printed(page):
+        pages = PdfReader(io.BytesIO(page.pdf())).pages
+        return [" ".join(each.extract_text().split()) for each in pages]
+
+    form.choose(save(people(1).assign(name="Ada Secret")))
+    assert "Ada Secret" in form.page.locator("#preview").inner_text()
+    form.make_report()
+    alone = form.page.context.new_page()
+    alone.set_content(form.page.locator("iframe").get_attribute("srcdoc"))
+    pages = printed(form.page)
+    assert pages == printed(alone) and len(pages) > 1 and "Secret" not in "".join(pages)
+    form.set({"Curve": "constant"})
+    (page,) = printed(form.page)
+    assert "There is no report to print" in page
 
 
 def test_an_encoding_is_used_whether_or_not_its_field_was_left(form, save):
@@ -204,7 +287,7 @@ def test_tables_of_counts_in_their_three_other_forms(form, save):
         cases=[20, 100, 30, 60], PY=1000, When="Year " + long["When"].astype(str)
     )
     for table, entries in [
-        (totals, {"End of the period": "When", "Running totals": True}),
+        (totals, {"End of the period": "When", "Running totals": "yes"}),
         (labelled, {"Label of the period": "When"}),
     ]:
         form.choose(save(table))
@@ -230,21 +313,21 @@ def test_a_failed_download_can_be_tried_again(form, server, save):
 
 CHOICES = {
     "Lag after a dose": ["", "", "14", "x"],
-    "Interim look": ["", "", "30/09/2021", "20210930"],
+    "Interim look": ["", "", "30/09/2021", "44469"],
     "Unit of time": ["", "days"],
     "Case or not": ["status", "severe"],
     "Randomised arm": ["arm", ""],
     "Cases": ["cases", "severe"],
     "Sheet": ["June", "July"],
-    "Curve": ["", "constant", "piecewise", "pspline", "free"],
-    "Cuts": ["1", "150"],
+    "Curve": ["", "constant", "piecewise", "pspline", "loglinear"],
+    "Change points": ["1", "150"],
     "Degrees of freedom": ["", "2"],
 }
 
 
 @pytest.mark.parametrize(
     ("seed", "wanted"),
-    [(0, 4), *(pytest.param(seed, 10, marks=pytest.mark.slow) for seed in (1, 2, 3))],
+    [(0, 2), *(pytest.param(seed, 6, marks=pytest.mark.slow) for seed in (1, 2, 3))],
 )
 def test_after_any_steps_the_report_is_the_commands(form, save, seed, wanted):
     rng, page = random.Random(seed), form.page

@@ -216,7 +216,7 @@ def test_the_form_gives_a_report_at_the_first_try_and_then_forgets_it(tab, site,
             tab.get_by_label("“not given” means").select_option("never")
         form.press("Show how it is read")
         form.press("Make the report")
-        assert "entry = 'Date randomised'" in tab.locator("#reading").inner_text()
+        assert "“Entry” = 'Date randomised'" in tab.locator("#reading").inner_text()
         report = tab.frame_locator("iframe[title='The report']").locator("main").inner_text()
         assert f"{fit.curve(0)['ve'].item():.1%}" in report
     with tab.expect_download() as download:

@@ -72,7 +72,7 @@ def test_the_command_takes_none(people, tmp_path):
     assert (main(command), main([*command, "--columns", "crossover=none"])) == (2, 0)
 
 
-@pytest.mark.parametrize("look", ["30/09/2021", "30.9.21", "30 Sep 2021", "2021/09/30"])
+@pytest.mark.parametrize("look", ["30/09/2021", "30.9.21", "30 Sep 2021", "2021/09/30", 30092021])
 def test_a_look_is_written_as_the_files_dates_are(people, look):
     trial = read_trial(people)
     assert trial.censor(time=look).intervals.equals(trial.censor(time="2021-09-30").intervals)
@@ -84,12 +84,16 @@ def test_a_look_follows_the_files_order_and_never_guesses_one(people):
     month_first = people.assign(**dates.apply(lambda column: column.dt.strftime("%m/%d/%Y")))
     for frame, day in (people, "2021-09-04"), (month_first, "2021-04-09"):
         assert day in read_trial(frame).censor(time="04/09/2021").reading[-1].taken
+    for look in "30/09/2021", "09/30/2021", 20210930:  # These show their own order.
+        assert (
+            "2021-09-30" in read_trial(people.assign(**dates)).censor(time=look).reading[-1].taken
+        )
     for frame, look in (people.assign(**dates), "04/09/2021"), (people, "09/30/2021"):
         with pytest.raises(InputError, match="look must be .* such as 2021-06-30"):
             read_trial(frame).censor(time=look)
 
 
-@pytest.mark.parametrize("look", [20210930, 30092021, 210930, 44469, "2201-09-30"])
+@pytest.mark.parametrize("look", [20210930, 44469, "2201-09-30"])
 def test_a_look_that_cannot_be_meant_is_refused(people, look):
     with pytest.raises(InputError, match="look at day .* is far beyond"):
         read_trial(people).censor(time=look)

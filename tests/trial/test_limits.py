@@ -48,6 +48,11 @@ def wide(columns):
         (repeated_text, "parquet", "limit is 1,000,000,000 bytes"),
         (zeros(pyarrow.parquet.write_table), "parquet", "limit is 1,000,000,000 bytes"),
         (zeros(pyarrow.feather.write_feather), "feather", "limit is 1,000,000,000 bytes"),
+        (
+            lambda path: path.write_text("id\n" + "1\n" * 4_900_000),
+            "csv",
+            "limit is 2,000,000 rows",
+        ),
         (wide(5001), "xpt", "limit is 5,000 columns"),
     ],
 )

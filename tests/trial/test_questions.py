@@ -334,3 +334,22 @@ def test_a_covariate_s_numbers_may_be_codes(clean):
         for answer, kind in zip(question.answers, kinds, strict=True):
             assert about_covariate(frame, name, **answer.options) == []
             assert read_trial(frame, **answer.options).values(name).dtype.kind == kind
+
+
+def test_a_short_file_s_ids_may_number_its_groups(read_line):
+    groups = pd.read_csv("ordinary/grouped.csv").rename_axis("id")
+    trials = answered(groups, asked(groups, parallel=True)[0], parallel=True)
+    assert [trial.n_participants for trial in trials] == [3000, 20]
+
+
+def test_a_dose_at_the_visit_that_finds_an_infection_is_no_slip(clean):
+    right = clean.vaccinated.where((clean.arm == 0) & (clean.id % 3 == 0))
+    tests = clean.drop(columns=["status", "eventtime"]).assign(left=clean.entry, right=right)
+    assert read_trial(tests).n_events == right.count() > 20
+
+
+def test_sheets_with_the_same_unknown_names_are_asked_about(clean, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "trial.xlsx") as workbook:
+        for title in "All", "Per protocol":
+            clean[:9].add_prefix("our ").to_excel(workbook, sheet_name=title, index=False)
+    assert asked(path)[0].code == "sheet"

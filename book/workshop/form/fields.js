@@ -47,15 +47,18 @@ function layoutOf(table) {
 // The columns that the reader finds unaided, if they make the layout that is on the page.
 const foundIn = (table) => (one("#layout").value === layoutOf(table) ? table.found : null);
 
+// A site may also be a covariate or a stratum.
+const usedColumns = () => Object.keys(layout().parts).filter((part) => part !== "site").map(columnOf);
+
 // The reader is told only what it would not find, so that it still checks its own findings.
 function columns(table) {
   const found = foundIn(table);
-  const used = Object.keys(layout().parts).map(columnOf);
+  const used = usedColumns();
   const told = {};
   for (const part of Object.keys(layout().parts)) {
     const column = columnOf(part);
     const shared = column && used.indexOf(column) !== used.lastIndexOf(column);
-    if (found && column === (found[part] ?? "") && !shared) continue;
+    if (CHECKED.includes(part) ? !column : found && column === (found[part] ?? "") && !shared) continue;
     if (column) told[part] = column;
     else if (table.named[part].some((name) => !used.includes(name))) told[part] = "none";
   }
@@ -93,16 +96,17 @@ function showCodes(table, part) {
 
 // The column whose name suggests a part, unless that would clash with the lists above it.
 function suggestion(table, part) {
+  if (CHECKED.includes(part)) return "";
   if (foundIn(table)) return table.found[part];
   if (RIVALS.some((rivals) => rivals.includes(part) && rivals.some(columnOf))) return "";
-  const used = Object.keys(layout().parts).map(columnOf);
-  return table.named[part].find((name) => !used.includes(name));
+  return table.named[part].find((name) => !usedColumns().includes(name));
 }
 
 function showParts(table) {
   one("#parts").replaceChildren();
   for (const [part, [label, help]] of Object.entries(layout().parts)) {
     const list = element("select", { id: `part-${part}` }, ...columnOptions(table));
+    if (CHECKED.includes(part)) list.firstChild.replaceWith(new Option("as the file shows", ""), new Option("(none)", "none"));
     list.dataset.part = part;
     list.value = suggestion(table, part) ?? "";
     one("#parts").append(
@@ -112,21 +116,20 @@ function showParts(table) {
   }
 }
 
-// `sheets` has each title, and whether the reader chose it unasked.
-function showSheets(sheets, asked) {
+// `sheets` has each title, and whether it is the one that was read.
+function showSheets(sheets) {
   const list = one("#option-sheet");
-  const current = asked ?? sheets.find(([, chosen]) => chosen)?.[0];
-  list.replaceChildren(...sheets.map(([title]) => new Option(title, title, false, title === current)));
-  if (!sheets.some(([title]) => title === current)) list.prepend(new Option("(choose one)", "", false, true));
+  list.replaceChildren(...sheets.map(([title, isRead]) => new Option(title, title, false, isRead)));
+  if (!sheets.some(([, isRead]) => isRead)) list.prepend(new Option("(choose one)", "", false, true));
   list.parentNode.hidden = sheets.length < 2;
 }
 
+const slot = (control) => (control.type === "checkbox" ? "checked" : "value");
+const settingControls = () => all(":is(#read, #report) .field :is(input, select)");
+
 // Every setting of steps 2 and 3 starts afresh.
 function resetFields(table) {
-  for (const control of all(":is(#read, #report) :is(input, select)")) {
-    if (control.type === "checkbox") control.checked = false;
-    else control.value = "";
-  }
+  for (const control of settingControls()) control[slot(control)] = "";
   one("#layout").value = layoutOf(table);
   showParts(table);
   for (const list of all("select.column")) list.replaceChildren(...columnOptions(table));
@@ -136,13 +139,39 @@ function resetFields(table) {
   }
 }
 
+// A name for a control that holds from one file to the next.
+function keyOf(control) {
+  if (control.dataset.code) return `${control.closest(".codes").id} ${control.dataset.code}`;
+  return control.id || `${control.closest(".ticks").id} ${control.value}`;
+}
+
+function settingsFor(table) {
+  const values = new Map(settingControls().map((control) => [keyOf(control), control[slot(control)]]));
+  return { names: columnNames(table), values };
+}
+
+// `table` has all the columns that the settings were made for, and perhaps more.
+function restoreFields(table, { names, values }) {
+  resetFields(table);
+  one("#layout").value = values.get("layout");
+  showParts(table);
+  for (const list of all("[data-part]")) {
+    const isNewColumn = list.value && !names.includes(list.value);
+    if (values.get(list.id) || !isNewColumn) list.value = values.get(list.id);
+    showCodes(table, list.dataset.part);
+  }
+  for (const control of settingControls().filter((each) => !each.dataset.part && values.has(keyOf(each)))) {
+    control[slot(control)] = values.get(keyOf(control));
+  }
+}
+
 function hideWhatDoesNotApply() {
   const model = one("#option-model").value;
   one("#option-cuts").parentNode.hidden = !["piecewise", "ramp"].includes(model);
   one("#option-df").parentNode.hidden = model !== "pspline";
-  one("#option-cumulative").parentNode.hidden = !holdsCounts();
+  for (const name of ["cumulative", "dosed_at", "crossover_period"]) one(`#option-${name}`).parentNode.hidden = !holdsCounts();
   one("#never").parentNode.hidden = holdsCounts();
   // A column that holds a time or the outcome is no covariate, so it is not offered as one.
-  const used = Object.keys(layout().parts).map(columnOf);
+  const used = usedColumns();
   for (const box of all("#report .ticks input")) box.parentNode.hidden = used.includes(box.value) && !box.checked;
 }

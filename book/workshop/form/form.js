@@ -9,6 +9,9 @@ const state = {
   python: "loading", // or "ready", or "failed"
   file: undefined, // its name, and its bytes as they were when it was chosen
   table: undefined, // the last table that opened, whose columns the lists hold
+  sheet: "", // the sheet that it came from, if it had a choice of them
+  lastSheet: "", // the same, for the last workbook
+  remembered: [], // the settings for each set of columns that has been open, the latest first
   answers: {}, // for each step, the question that its results on the page belong to
   error: undefined, // a step, its question, and why that got no answer
   busy: undefined, // the step that Python is working on
@@ -21,7 +24,15 @@ const STEPS = {
 
 function request(step) {
   const options = optionsIn(STEPS[step].sections);
-  return step === "open" ? { step, options } : { step, options, columns: columns(state.table), codes: codes() };
+  if (step === "open") return { step, options };
+  const held = heldAnswers();
+  return {
+    step,
+    options,
+    columns: Object.assign(columns(state.table), ...held.map((answer) => answer.columns)),
+    codes: [...codes(), ...held.flatMap((answer) => Object.entries(answer.codes ?? {}))],
+    answers: answersIn(STEPS[step].sections),
+  };
 }
 // Two layouts can make the same request, while only one of them has all that it needs.
 const question = (step) => JSON.stringify([request(step), step === "open" || stillNeeded()]);
@@ -40,6 +51,11 @@ function status() {
 
 function show() {
   hideWhatDoesNotApply();
+  showQuestions(state.sheet);
+  one("#preview").hidden = ["look", "look_cases"].some((name) => valueOf(control(name))); // Its rows may be later.
+  one("#printed").hidden = !isCurrent("report");
+  one("#unprinted").hidden = isCurrent("report");
+  if (!("report" in state.answers)) one("#printed").replaceChildren();
   one("#status").textContent = status();
   one("#failure").hidden = state.python !== "failed";
   one("#read").hidden = !("open" in state.answers);
@@ -123,41 +139,62 @@ async function answer(step, file) {
   if (file !== state.file || reply.fatal) return;
   if (step === "open") {
     if (asked !== question(step)) return;
-    // The last file's sheet and encoding are tried, and dropped unless they give the same columns.
-    const inherited = file.isNew && Object.keys(request(step).options).length;
-    file.isNew = false;
-    if (inherited && (reply.error || !hasSameColumns(reply))) {
-      one("#option-sheet").value = one("#option-encoding").value = "";
+    // The last workbook's sheet is dropped only if there is no choice, so another never stands in
+    // for it. The last encoding is dropped unless it gives columns that have been seen before.
+    const { sheet, encoding } = request(step).options;
+    const noChoice = sheet && reply.error && (reply.sheets ?? []).length < 2;
+    const unseen = encoding && (reply.error || !rememberedFor(reply));
+    if (file.isNew && (noChoice || unseen)) {
+      one(noChoice ? "#option-sheet" : "#option-encoding").value = "";
       return answer(step, file);
     }
-    showSheets(reply.sheets ?? [], request(step).options.sheet);
+    file.isNew = false;
+    showSheets(reply.sheets ?? []);
     asked = question(step);
     state.answers = {};
     one("#notice").textContent = file.notice;
+  } else {
+    addQuestions(step, reply.questions ?? [], state.sheet);
   }
   if (reply.error) {
-    state.error = { step, question: asked, message: inTheFormsWords(reply.error) };
+    state.error = { step, question: asked, message: messageFor(step, reply) };
   } else {
     state.answers[step] = asked;
     STEPS[step].take(reply);
   }
 }
 
-function hasSameColumns(table) {
-  const names = (each) => JSON.stringify(columnNames(each).sort());
-  return Boolean(state.table) && names(table) === names(state.table);
+function messageFor(step, { error, questions, sheets }) {
+  if (step === "open") return inTheFormsWords(error) + (sheets?.length > 1 && !valueOf(control("sheet")) ? " Choose one under “Sheet”." : "");
+  if (!questions) return inTheFormsWords(error);
+  return `Answer the ${questions.length > 1 ? "questions" : "question"} above, and press the button again.`;
 }
 
-// The one rule for a new file or sheet: the same columns keep every setting, and others keep none.
+// The latest settings that were made for this table's columns, or else for some of them.
+function rememberedFor(table) {
+  const has = columnNames(table);
+  const earlier = [...(state.table ? [settingsFor(state.table)] : []), ...state.remembered];
+  const fitting = earlier.filter(({ names }) => names.every((name) => has.includes(name)));
+  return fitting.find(({ names }) => names.length === has.length) ?? fitting[0];
+}
+
 function takeTable(table) {
-  if (hasSameColumns(table)) {
-    for (const part of Object.keys(layout().parts)) showCodes(table, part);
-    const kept = Object.keys(optionsIn("form")).map((name) => labelOf(name));
-    const among = kept.length ? `, including ${listed(kept)}` : "";
-    one("#notice").append(` It has the same columns as before, so all your settings are kept${among}.`);
+  const settings = rememberedFor(table);
+  const notice = one("#notice");
+  state.sheet = valueOf(control("sheet"));
+  if (state.sheet) {
+    state.lastSheet = state.sheet;
+    notice.append(` The sheet is “${state.sheet}”.`);
+  }
+  if (state.table) state.remembered.unshift(settingsFor(state.table));
+  if (settings) {
+    restoreFields(table, settings);
+    hideWhatDoesNotApply();
+    const kept = Object.keys(optionsIn("#read, #report")).map((name) => labelOf(name));
+    notice.append(` Your earlier settings for its columns are kept${kept.length ? `, including ${listed(kept)}` : ""}.`);
   } else {
     resetFields(table);
-    if (state.table) one("#notice").append(" Its columns differ from those before, so all settings start afresh.");
+    if (state.table) notice.append(" Its columns differ, so its settings start afresh. The earlier ones are remembered.");
   }
   state.table = table;
   one("#preview").innerHTML = table.preview;
@@ -165,7 +202,8 @@ function takeTable(table) {
 
 function takeReading({ reading }) {
   one("#reading").innerHTML = reading;
-  for (const text of all("#reading :is(.warning, td)")) text.textContent = withFields(text.textContent);
+  for (const text of all("#reading .warning")) text.textContent = withLabels(text.textContent);
+  for (const text of all("#reading td")) text.textContent = withParts(withFields(text.textContent));
 }
 
 function takeReport({ report }) {
@@ -177,8 +215,12 @@ function takeReport({ report }) {
   one("#result").replaceChildren(
     element("p", { className: "download" },
       element("a", { href: download, download: "report.html" }, "Download the report"),
+      element("button", { type: "button", onclick: () => print() }, "Print the report"),
       " A downloaded copy is yours to keep safe. This page cannot clear it."),
     frame);
+  // A frame prints only its first screenful, so the page prints a copy.
+  const { head, body } = new DOMParser().parseFromString(report, "text/html");
+  one("#printed").replaceChildren(Object.assign(head.querySelector("style"), { media: "print" }), ...body.children);
 }
 
 // Events
@@ -194,6 +236,9 @@ function takeFile([chosen, ...others]) {
   queue = queue.then(() => read);
   Object.assign(state, { file, answers: {}, error: undefined });
   URL.revokeObjectURL(download);
+  for (const old of all(".question")) old.remove(); // They were about the last file's rows.
+  control("sheet").replaceChildren(new Option(state.lastSheet, state.lastSheet));
+  control("sheet").parentNode.hidden = !state.lastSheet;
   one("#notice").textContent = file.notice;
   show();
   one("#notice").scrollIntoView({ block: "nearest" });
@@ -214,7 +259,11 @@ one("#file").onchange = ({ target }) => {
   target.value = ""; // Otherwise the browser would not report the same name again.
 };
 one("form").oninput = one("form").onchange = ({ type, target }) => {
-  if (target.id === "layout") showParts(state.table);
+  if (target.id === "layout") {
+    showParts(state.table);
+    for (const list of questionLists()) list.closest(".question").remove();
+  }
+  if (target.matches(".question select")) takeAnswer(target);
   if (target.dataset.part) showCodes(state.table, target.dataset.part);
   // Leaving a typed field must not move the page, or the click that left it would miss its button.
   const safe = target.matches("select") || !("open" in state.answers);
@@ -235,7 +284,8 @@ one("#retry").onclick = () => {
 function forget() {
   worker.terminate();
   URL.revokeObjectURL(download);
-  state.file = state.table = undefined;
+  Object.assign(state, { file: undefined, table: undefined, remembered: [], sheet: "", lastSheet: "" });
+  one("#printed").replaceChildren();
   one("form")?.reset();
   one("main").replaceChildren();
 }

@@ -11,7 +11,9 @@ const OF_PEOPLE = {
   status: ["Case or not", "Whether follow-up ended in disease."],
   arm: ["Randomised arm", "Optional, if “Vaccination” has the doses of both arms."],
   id: ["Participant", "It lets a message name the person. Optional, if each has one row."],
-  crossover: ["Crossover visit", "Its time. Blackouts, decliners and open-label fits need it."],
+  crossover: ["Crossover visit", "Its time, in both arms. Blackouts and open-label fits need it."],
+  site: ["Site", "Optional. If sites differ in risk, people are compared within their own."],
+  count: ["People in the row", "Only if identical rows were collapsed into one."],
   vacc_status: ["Vaccinated or not", "Optional. A yes or no, which is checked against the doses."],
   PARAMCD: ["Endpoint", "Only if each endpoint has rows of its own, as in ADaM."],
   tstart: ["Start of the interval", "A person's intervals may have gaps, but must not overlap."],
@@ -22,10 +24,10 @@ const OF_PEOPLE = {
   right: ["First positive test", "Empty if there was none."],
 };
 const amounts = (side, whose) => ({
-  [`${side}cases`]: [`Cases${whose}`, "In that period alone, unless you tick “Running totals”."],
+  [`${side}cases`]: [`Cases${whose}`, "In that period alone, unless “Running totals” says yes."],
   [`${side}person_time`]: [`Person-time${whose}`, "The time at risk."],
   [`${side}n`]: [`People${whose}`, "Only if no column has the person-time."],
-  [`${side}at_risk`]: [`Number at risk${whose}`, "Only for the running totals under an incidence curve."],
+  [`${side}at_risk`]: [`Number at risk${whose}`, "Only for the numbers under an incidence curve."],
 });
 const PERIOD = {
   start: ["Start of the period", "Rows with the same start and end are compared."],
@@ -38,23 +40,19 @@ const ofPeople = (parts) => Object.fromEntries(parts.split(" ").map((part) => [p
 const exposure = (side) => [`${side}person_time`, `${side}n`, `${side}at_risk`];
 const DOSE = ["vaccinated", "placebo_vaccinated", "parallel"];
 const ENDS = ["eventtime", "duration"];
-const EXTRAS = "arm id crossover vacc_status";
+const EXTRAS = "arm id crossover site vacc_status";
 
 // A need is a list of parts or switches, any of which will do. `has` says whether one is set.
 const doseNeeds = (has) => (has("parallel") || has("placebo_vaccinated") ? [["arm"]] : [DOSE]);
-function countNeeds(has, sides) {
-  const needs = [["stop", "period"], ...sides.flatMap((side) => [[`${side}cases`], exposure(side)])];
-  if (sides.some((side) => has(`${side}at_risk`))) needs.push(["cumulative"]);
-  else if (has("stop")) needs.push(["start", "cumulative"]);
-  return needs;
-}
+// The reader asks for whatever else a table leaves open, such as when the placebo arm was dosed.
+const countNeeds = (sides) => sides.flatMap((side) => [[`${side}cases`], exposure(side)]);
 
 // A new file takes the last layout whose `marks` it has.
 const LAYOUTS = {
   participants: {
     row: "a participant",
     marks: [],
-    parts: ofPeople(`entry vaccinated placebo_vaccinated eventtime duration status ${EXTRAS} PARAMCD`),
+    parts: ofPeople(`entry vaccinated placebo_vaccinated eventtime duration status ${EXTRAS} count PARAMCD`),
     needs: (has) => [
       ...(has("parallel") && has("duration") ? [] : [["entry"]]), ...doseNeeds(has), ENDS, ["status"],
     ],
@@ -69,7 +67,7 @@ const LAYOUTS = {
       vaccinated: ["Vaccination", "When the group was vaccinated. Empty if never."],
       placebo_vaccinated: PLACEBO_DOSE,
     },
-    needs: (has) => [["arm"], ...countNeeds(has, [""]), DOSE],
+    needs: () => [["arm"], ["stop", "period"], ...countNeeds([""])],
   },
   sides: {
     row: "a period, with both arms",
@@ -81,7 +79,7 @@ const LAYOUTS = {
       placebo_vaccinated: PLACEBO_DOSE,
       vaccinated: ["Vaccine arm's dose", "Only if it came before the first period, and the placebo arm had one too."],
     },
-    needs: (has) => [...countNeeds(has, ["vaccine_", "placebo_"]), ["placebo_vaccinated", "parallel"]],
+    needs: () => [["stop", "period"], ...countNeeds(["vaccine_", "placebo_"])],
   },
   intervals: {
     row: "an interval of follow-up",
@@ -92,17 +90,19 @@ const LAYOUTS = {
   appendix: {
     row: "a participant, with a blackout",
     marks: ["Xstart", "Xend"],
-    parts: ofPeople("entry Xstart Xend eventtime duration status arm id"),
+    parts: ofPeople("entry Xstart Xend eventtime duration status arm id site count"),
     needs: () => [["entry"], ["Xstart"], ["Xend"], ENDS, ["status"], ["arm"]],
   },
   tests: {
     row: "a participant, tested at visits",
     marks: ["left", "right"],
-    parts: ofPeople(`entry left right vaccinated placebo_vaccinated ${EXTRAS}`),
+    parts: ofPeople(`entry left right vaccinated placebo_vaccinated ${EXTRAS} count`),
     needs: (has) => [["entry"], ["left"], ["right"], ...doseNeeds(has)],
   },
 };
 
+// The reader checks a column that has one of these parts' names, unless the user has chosen it.
+const CHECKED = ["site", "count"];
 // The reader uses only one part of each of these lists.
 const RIVALS = [ENDS, ["start", "period"], ["stop", "period"], ...["", "vaccine_", "placebo_"].map(exposure)];
 

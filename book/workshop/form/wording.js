@@ -2,8 +2,10 @@
 "use strict";
 
 const control = (name) => document.getElementById(`part-${name}`) ?? document.getElementById(`option-${name}`);
+// A choice as its list words it.
+const wordFor = (name, value) => [...(control(name).options ?? [])].find((option) => option.value === value)?.text ?? value;
 const labelText = (input) => input.parentNode.querySelector("label").textContent;
-const labelOf = (name, value) => `“${labelText(control(name))}${value ? `: ${value}` : ""}”`;
+const labelOf = (name, value) => `“${labelText(control(name))}${value ? `: ${wordFor(name, value)}` : ""}”`;
 const listed = (items, type = "conjunction") => new Intl.ListFormat("en-GB", { type }).format(items);
 
 // What the user must still choose before the file can be read, or "" if nothing.
@@ -32,6 +34,7 @@ function stillNeeded() {
 // A flag and its value as the field that sets them, or undefined if the form has no such field.
 function asField(flag, value = "") {
   const name = flag.replace(/^no-/, "").replaceAll("-", "_");
+  if (name === "codes") return value.endsWith("=never") ? "“Code for never”" : "the lists of what each code means";
   if (name !== "columns") return control(name) ? labelOf(name, flag.startsWith("no-") ? "no" : value) : undefined;
   const pairs = value.split(",").map((pair) => pair.split("=")).filter(([part]) => control(part));
   if (!pairs.length) return "the lists of columns";
@@ -49,7 +52,7 @@ const NAMES = new RegExp(
   "|(?<=needs )cuts", "g");
 
 function withFields(message) {
-  return message.replace(", and not as vaccinated", ", and not as “Vaccination”").replace(FLAGS, (whole, ...rest) => {
+  return message.replace(FLAGS, (whole, ...rest) => {
     const { word, flag, value, bare, pairs } = rest.at(-1);
     const named = (flag ?? bare) && asField(flag ?? bare, value ?? pairs);
     if (!named) return whole;
@@ -58,13 +61,25 @@ function withFields(message) {
   });
 }
 
+function withLabels(message) {
+  const worded = withFields(message).split(/(“[^”]*”)/).map((piece) =>
+    (piece.startsWith("“") ? piece : piece.replace(NAMES, (name) => (control(name) ? labelOf(name) : name))));
+  return worded.join("");
+}
+
+// The reader's list of the parts, as in "the simple layout (id, entry = 'Day', ...)".
+function withParts(text) {
+  const part = new RegExp(`${QUOTED.source}|(?<=\\(|, )\\w+`, "g");
+  if (!/^the \S+ layout \(/.test(text)) return text;
+  return text.replace(part, (name) => (control(name) ? labelOf(name) : name));
+}
+
 function inTheFormsWords(error) {
   const plain = error
     .replace(/^(--\S+) invalid (float|int) value:/, "$1 expected a number, not")
     .replace(/^(--\S+) not allowed with argument/, "$1 not allowed with")
     .replace(/Add a '(\w+)' column/, (advice, part) => (control(part) ? `Give ${labelOf(part)} a column` : advice))
+    .replace(/ \(in the appendix layout, fill in [^)]*\)/, "")
     .replace(/^An interim look(?= at | must)/, "--look");
-  const worded = withFields(plain).split(/(“[^”]*”)/).map((piece) =>
-    (piece.startsWith("“") ? piece : piece.replace(NAMES, (name) => (control(name) ? labelOf(name) : name))));
-  return worded.join("").replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  return withLabels(plain).replace(/^[a-z]/, (letter) => letter.toUpperCase());
 }

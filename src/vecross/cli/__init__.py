@@ -71,6 +71,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         notes = getattr(error, "__notes__", [])
         print(*notes, f"vecross {args.command}: {error}", sep="\n", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(f"vecross {args.command}: too large for the memory that is free", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print(f"vecross {args.command}: {getattr(args, 'stopped', 'interrupted')}", file=sys.stderr)
         return 130

@@ -17,6 +17,7 @@ import pandas as pd
 
 from vecross.base.errors import InputError, VecrossWarning, counted
 from vecross.base.options import COLUMNS, SWITCH, flag
+from vecross.base.questions import QuestionError, ask
 from vecross.cli import flags
 from vecross.findings import at_look
 from vecross.publish.form_page import OPTION_SETS, OPTIONS
@@ -25,7 +26,7 @@ from vecross.read.count_parts import HEADINGS, PARTS
 from vecross.read.dates import NEVER
 from vecross.read.formats.files import Request, load
 from vecross.read.layouts import SPELLINGS, readings
-from vecross.read.loading import read_trial
+from vecross.read.loading import read_provisionally
 from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
 from vecross.read.table import Table, key
@@ -48,7 +49,14 @@ def respond(request: str) -> str:
         with warnings.catch_warnings(action="ignore"):  # The reading and the report list them.
             return json.dumps(step(Path(asked["path"]), _options(asked)))
     except InputError as error:
-        return json.dumps({"error": "\n".join([str(error), *getattr(error, "__notes__", [])])})
+        return json.dumps(_refusal(error))
+
+
+def _refusal(error: InputError) -> dict[str, Any]:
+    """The page makes a field of each question: its code, its cause and its answers."""
+    if isinstance(error, QuestionError):
+        return {"error": " ".join(q.cause for q in error.questions), "questions": error.questions}
+    return {"error": "\n".join([str(error), *getattr(error, "__notes__", [])])}
 
 
 def _options(asked: dict[str, Any]) -> dict[str, Any]:
@@ -68,12 +76,13 @@ def _options(asked: dict[str, Any]) -> dict[str, Any]:
         given = flags.given(parser.parse_args(typed), *OPTION_SETS) | ready
     except argparse.ArgumentError as error:
         raise InputError(f"{error.argument_name}: {error.message}") from None
-    given["columns"] = asked.get("columns", {})
-    codes = given.setdefault("codes", {})
+    given["columns"], given["codes"] = asked.get("columns", {}), {}
     for code, meaning in asked.get("codes", []):
         # The arm and the status may share a code. The reader takes "1." and "1" for the same.
-        codes[f"{code}." if code in codes else code] = meaning
-    return given
+        given["codes"][code if given["codes"].get(code, meaning) == meaning else f"{code}."] = (
+            meaning
+        )
+    return given | asked.get("answers", {})
 
 
 def _open(path: Path, options: dict[str, Any]) -> dict[str, Any]:
@@ -82,7 +91,7 @@ def _open(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     try:
         _, table = load(path, request)
     except InputError as error:  # Another sheet may be the remedy.
-        return {"error": str(error), "sheets": [*request.log.sheets.items()]}
+        return _refusal(error) | {"sheets": [*request.log.sheets.items()]}
     columns = []
     for name, column in table.frame.items():
         values = [text for text in map(_text, column.drop_duplicates()[: MOST_CODES + 2]) if text]
@@ -157,10 +166,10 @@ def _found(table: Table) -> dict[str, str] | None:
 
 def _read(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     """What `vecross check` shows."""
-    trial = read_trial(path, **ReadOptions.take_from(options))
+    trial = read_provisionally(path, **ReadOptions.take_from(options))
     with warnings.catch_warnings(record=True, action="always", category=VecrossWarning) as caught:
-        if "look" in options or "look_cases" in options:  # Nothing after the look may be shown.
-            trial = at_look(trial, options.get("look"), options.get("look_cases"))
+        trial = at_look(trial, options.get("look"), options.get("look_cases"))
+    ask(trial.questions)  # Nothing after a look may be shown, or asked about.
     notes = [*(str(warning.message) for warning in caught), *trial.warnings]
     decisions = pd.DataFrame(
         [

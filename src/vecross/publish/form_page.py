@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from html import escape
 from pathlib import Path
 from string import Template
@@ -23,41 +24,20 @@ from vecross.read.settings import ReadOptions
 
 OPTION_SETS = (ReadOptions, CoxOptions, *ANALYSIS_OPTIONS)
 OPTIONS = {name: option for each in OPTION_SETS for name, option in each.declared().items()}
-# The options that most trials need, by their place on the page. All others are folded away.
-_PLACES = {
-    "opening": {"encoding": "Text encoding"},
-    "reading": {
-        "parallel": "Nobody crossed over",
-        "cumulative": "Running totals",
-        "date_order": "Order of dates",
-        "unit": "Unit of time",
-        "lag": "Lag after a dose",
-        "blackout": "Blackout at crossover",
-        "decliners": "Those who declined",
-        "look": "Interim look",
-    },
-    "analysis": {
-        "model": "Curve",
-        "cuts": "Cuts",
-        "df": "Degrees of freedom",
-        "open_label": "Open-label crossover",
-        "covariates": "Covariates",
-        "strata": "Strata",
-    },
-}
-_MODEL = Option("loglinear", MODELS, "The shape of efficacy over time.", "")
+_MODEL = Option("free", MODELS, "The shape of efficacy over time.", "")
 _HINTS = {
     TIME: "in the file's unit, or days",
     TIMES: "such as 90,180",
     "DF": "3",
-    "WHEN": "such as 2021-06-30",
+    "N": "such as 150",
+    "VE": "50%",
+    "WHEN": "written as the file's times are",
     "UNIT": "such as years; dates need none",
+    "PERIOD": "such as Year 2",
 }
-# The first names a second file. The page has lists of its own for the others.
-_LEFT_OUT = {"subjects", "sheet", "columns"}
 
 
-def _field(name: str, option: Option, label: str) -> str:
+def _field(name: str, option: Option, label: str, words: dict[str, str]) -> str:
     """One option, with its flag, because the report calls it by that."""
     attributes = f'id="option-{name}" data-option="{name}"'
     if option.takes == SWITCH:
@@ -67,12 +47,13 @@ def _field(name: str, option: Option, label: str) -> str:
     elif option.takes == COLUMN:
         control = f'<select class="column" {attributes}></select>'
     elif isinstance(option.takes, tuple) or option.takes == "YES/NO":
-        words = option.takes if isinstance(option.takes, tuple) else ("yes", "no")
-        choices = "".join(f"<option>{word}</option>" for word in words if word != option.default)
-        default = f'<option value="">{option.default or "as the file shows"}</option>'
-        control = f"<select {attributes}>{default}{choices}</select>"
+        choices = option.takes if isinstance(option.takes, tuple) else ("yes", "no")
+        named = {"": words.get(option.default, "as the file shows")}
+        named |= {word: words.get(word, word) for word in choices if word != option.default}
+        listed = "".join(f'<option value="{value}">{named[value]}</option>' for value in named)
+        control = f"<select {attributes}>{listed}</select>"
     else:
-        hint = option.default or _HINTS.get(option.takes, option.takes.lower())
+        hint = option.default or _HINTS.get(option.takes, "")
         control = f'<input {attributes} placeholder="{hint}">'
     return (
         f'<div class="field"><label for="option-{name}">{label}</label>{control}'
@@ -82,19 +63,15 @@ def _field(name: str, option: Option, label: str) -> str:
 
 def write_form(root: Path, out: Path, pyodide: str, packages: list[str]) -> None:
     """Write the form into a new folder. `pyodide` and any wheel are addresses relative to it."""
-    options = {"model": _MODEL} | OPTIONS
+    source, options = root / "book" / "workshop" / "form", {"model": _MODEL} | OPTIONS
+    places = tomllib.loads((source / "labels.toml").read_text(encoding="utf-8"))
+    words = places.pop("choices")
     fields = {
-        place: "".join(_field(name, options.pop(name), label) for name, label in labels.items())
-        for place, labels in _PLACES.items()
+        place: "".join(_field(name, options[name], label, words) for name, label in labels.items())
+        for place, labels in places.items()
     }
-    for name in (name for name in options if name not in _LEFT_OUT):
-        reads = name in ReadOptions.declared() or name == "look_cases"
-        place = "further_reading" if reads else "further_analysis"
-        label = name.replace("_", " ").capitalize()
-        fields[place] = fields.get(place, "") + _field(name, options[name], label)
-    source = root / "book" / "workshop" / "form"
     out.mkdir()
-    for file in source.iterdir():
+    for file in [*source.glob("*.js"), *source.glob("*.css")]:
         shutil.copyfile(file, out / file.name)
     page = Template((source / "index.html").read_text(encoding="utf-8")).substitute(
         fields,

@@ -15,7 +15,7 @@ class Log:
     decisions: list[Decision] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
-    sheets: dict[str, bool] = field(default_factory=dict)  # True for one chosen unasked
+    sheets: dict[str, bool] = field(default_factory=dict)  # True for the one that is read
 
     def note(self, about: str, taken: str, guessed: bool = False) -> None:
         """A guess is printed with every result, so it is only what a statistician should see."""

@@ -41,7 +41,9 @@ def select_parameter(table: Table, log: Log) -> Table:
 def one_row_each(table: Table, log: Log) -> Table:
     """The table with each row repeated by its count. A column of that name may be a blood count."""
     name, users = table.parts["count"], table.is_users("count")
-    if not users and ("id" in table.parts or table.about(name).unusable):
+    # A short file's ids may only number its groups.
+    has_people = "id" in table.parts and len(table.rows) > 200
+    if not users and (has_people or table.about(name).unusable):
         return table.without("count")
     count = numbers(table, name)[0]
     whole = (count >= 0) & (count == np.round(count))
@@ -49,7 +51,7 @@ def one_row_each(table: Table, log: Log) -> Table:
         if whole.all() and (count != 1).any():
             log.ask(
                 "count",
-                f"There are no ids, and column {quote(name)} may say how many people each row is.",
+                f"Column {quote(name)} may say how many people each row is.",
                 Answer("it does", {"columns": {"count": name}}),
                 Answer("each row is one person", {"columns": {"count": "none"}}),
             )

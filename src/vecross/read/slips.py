@@ -126,7 +126,7 @@ def check_doses(table: Table, follow: FollowUp, log: Log) -> None:
         cause = about(late, "is long after entry, for the arm first assigned to the vaccine")
     elif low * high > 0 and high - low > np.ptp(follow.entry) / 4 > 0 and not _extension(follow):
         cause = about(dosed, "may not be on the clock of the entries, or in their unit")
-    elif on_case_day.sum() > 2 + follow.event.sum() / 20:
+    elif follow.left is None and on_case_day.sum() > 2 + follow.event.sum() / 20:
         cause = about(on_case_day, "is the day of the case. If there was no dose, leave it empty")
     else:
         return

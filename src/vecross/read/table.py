@@ -18,7 +18,7 @@ from vecross.read.cells import distinct
 from vecross.read.settings import ReadOptions
 
 # The limits are far above any real trial, so that only a wrong file meets them.
-MOST = {"bytes": 1_000_000_000, "rows": 5_000_000, "columns": 5_000, "cells": 200_000_000}
+MOST = {"bytes": 1_000_000_000, "rows": 2_000_000, "columns": 5_000, "cells": 200_000_000}
 SIZE = re.compile(r"\s*\(n ?= ?(\d[\d,. ]*)\)", re.IGNORECASE)  # as in "Placebo (N=6683)"
 
 

@@ -28,11 +28,18 @@ class Times(NamedTuple):
 
     def at(self, value: object) -> float:
         """A time that the user gave, as a number or as the file's dates are written. Else NaN."""
-        if (plain := number(value, ".")) is not None or not self.origin:
+        plain = number(value, ".")
+        if not self.origin or (plain is not None and not SMALLEST_DATE <= plain < 1e8):
             return np.nan if plain is None else plain
-        from vecross.read.dates import days
+        from vecross.read.dates import ORDERS, days
 
-        return days(value, self.order) - days(self.origin)
+        text = value if plain is None else f"{plain:0{6 if plain < 1e6 else 8}.0f}"
+        dates = np.unique([days(text, order) for order in ([self.order] if self.order else ORDERS)])
+        dates = dates[np.isfinite(dates)] - days(self.origin)
+        # Digits in an order that the file does not show may be a spreadsheet's day number.
+        if dates.size == 1 and (self.order or plain is None or plain >= 1e6):
+            return float(dates[0])
+        return np.nan if plain is None else plain
 
 
 def numbers(table: Table, name: str) -> tuple[Floats, Flags]:

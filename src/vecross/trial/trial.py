@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -390,12 +389,10 @@ class Trial:
 
     def _time(self, value: object, what: str) -> float:
         """A calendar time, from a number or, if the file held dates, from a date."""
-        if isinstance(value, Real) and value == value:
-            return float(value)
+        if not math.isnan(time := self.source.time_of(value)):
+            return time
         if self.origin is None:
             raise InputError(f"{what} must be a number, as the trial's times are, not {value!r}.")
-        if math.isfinite(time := self.source.time_of(value)):
-            return time
         raise InputError(
             f"{what} must be a number of days or a date such as 2021-06-30, not {value!r}."
         )

@@ -41,12 +41,14 @@ class Request(NamedTuple):
             spellings = {str(place): title for place, title in enumerate(titles, 1)} | by_name
             if title := spellings.get(str(self.sheet)) or spellings.get(key(self.sheet)):
                 self.log.note(what, quote(title))
+                self.log.sheets[title] = True
                 return title
             raise InputError(f"There is no {what} {quote(self.sheet)}, only {listing(titles)}.")
         wanted = [title for title in titles if key(title) == self.prefer]
         wanted = wanted or [title for title in titles if key(title) != self.avoid] or titles
-        best = max(wanted, key=lambda title: (known[title], bool(columns[title])))
+        best = max(wanted, key=lambda title: (known[title], len(columns[title])))
         rivals = [title for title in wanted if known[title] >= min(4, known[best]) > 0]
+        rivals = rivals or [t for t in wanted if columns[t] and [*columns[t]] == [*columns[best]]]
         if len(rivals) > 1:
             cause = f"Several {what}s could hold the data: {listing(rivals)}."
             if self.prefer:
