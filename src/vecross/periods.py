@@ -168,9 +168,13 @@ def two_periods(
 
 
 def two_period_power(
-    *, placebo_cases: Sequence[float], ve: Sequence[float], alpha: float = 0.025
+    *,
+    placebo_cases: Sequence[float],
+    ve: Sequence[float],
+    alpha: float = 0.025,
+    allocation: float = 0.5,
 ) -> pd.DataFrame:
-    """Large-sample power of one-sided Wald tests in a 1:1 trial with two periods.
+    """Large-sample power of one-sided Wald tests in a trial with two periods.
 
     The power to show that a ratio is above 1 is Φ(log(ratio) / se - z), where z is the upper
     `alpha` point of the normal distribution. The variance se² is the sum of the reciprocals of the
@@ -179,11 +183,13 @@ def two_period_power(
     Parameters
     ----------
     placebo_cases
-        Cases expected in an unvaccinated arm, as (period 1, period 2).
+        Cases expected in the placebo arm if it stays unvaccinated, as (period 1, period 2).
     ve
         True efficacy in the first and second periods after vaccination, as fractions.
     alpha
         The one-sided significance level.
+    allocation
+        The share of participants who are in the vaccine arm.
 
     Returns
     -------
@@ -206,7 +212,8 @@ def two_period_power(
         raise InputError(f"ve must hold fractions below 1, such as 0.8, not {ve!r}.")
     if not 0 < alpha < 0.5:
         raise InputError(f"alpha must lie between 0 and 0.5, such as 0.025, not {alpha}.")
-    v1, v2 = p1 * (1 - ve1), p2 * (1 - ve2)
+    odds = checks.number("allocation", allocation, 0, 1, strict=True) / (1 - allocation)
+    v1, v2 = odds * p1 * (1 - ve1), odds * p2 * (1 - ve2)
     crossed = p2 * (1 - ve1)  # the placebo arm's cases in period 2, if it is newly vaccinated
     normal = NormalDist()
 

@@ -37,7 +37,7 @@ def test_replayed_cells_are_within_one_in_the_last_printed_digit():
 
 def test_one_redrawn_trial_accounts_for_the_eight_that_are_not():
     with pytest.raises(FitError, match="'intercept' has no finite estimate"):
-        fit(redraw.second_draw())
+        fit(redraw.second_draw(), "loglinear", pooled=True, limits="wald")
     cells = redraw.with_second_draw(paper.stored().results)
     assert len(cells) == 16
     assert cells["redrawn"].round(3).tolist() == cells["published"].tolist()
@@ -55,7 +55,7 @@ def test_other_trials_agree_within_monte_carlo_error(name, which):
 def test_each_scenarios_first_and_last_trial_come_from_the_code(name):
     run, folder = RUNS[name]
     seed = json.loads((folder / "results_provenance.json").read_text(encoding="utf-8"))["seed"]
-    study = paper_study(list(paper.SCENARIOS), 10_000, seed)
+    study = paper_study(dict(run.designs), 10_000, seed)
     again = pd.DataFrame([*study.replicate(0), *study.replicate(9_999)])
     kept = run.trials.query("replicate in [1, 10_000]").reset_index(drop=True)
     assert_frame_equal(again, kept, check_dtype=False, check_like=True, rtol=0, atol=1e-6)

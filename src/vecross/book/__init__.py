@@ -8,9 +8,11 @@ from vecross.base.resources import DATA
 from vecross.book.claims import answer, check, claim, require
 from vecross.book.display import figure, literal, report, table, text
 from vecross.book.experiments import against_truth, bias_table, repeat
+from vecross.book.results import Results
 
 __all__ = [
     "DATA",
+    "Results",
     "against_truth",
     "answer",
     "bias_table",

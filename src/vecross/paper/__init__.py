@@ -5,6 +5,7 @@ from vecross.paper.paper_table import PaperTable
 from vecross.paper.printed import compare, side_by_side
 from vecross.paper.reproduction import Reproduction, reproduce, stored
 from vecross.paper.scenarios import EXAMPLES, SCENARIOS
+from vecross.paper.setting import describe, plan_keys
 
 __all__ = [
     "EXAMPLES",
@@ -13,6 +14,8 @@ __all__ = [
     "PaperTable",
     "Reproduction",
     "compare",
+    "describe",
+    "plan_keys",
     "reproduce",
     "side_by_side",
     "stored",

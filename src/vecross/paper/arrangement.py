@@ -1,7 +1,6 @@
 """How the paper arranges the cells of its simulation tables, and their captions."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ import pandas as pd
 from vecross.base.errors import counted
 from vecross.paper.paper_table import PaperTable, printed_as
 from vecross.paper.printed import scenario_ids
-from vecross.paper.scenarios import design_names, years
-from vecross.simulate.design import Design, Efficacy
+from vecross.paper.scenarios import design_names
+from vecross.paper.setting import describe, efficacy_in_words, reach
+from vecross.simulate.design import Design
 
 _HEADINGS = {
     "ve": "True efficacy",
@@ -39,7 +39,7 @@ NAMES = {
 _ESTIMATES = ["estimand", "statistic"]
 _OF_THE_CURVE = "Bias, empirical variance and coverage of 95% intervals, by years since vaccination"
 _OF_THE_LINE = "Bias, empirical variance and coverage of 95% intervals for the intercept and trend"
-_OF_THE_FRAILTY = "Frailty of those with no case after two years, as geometric means over trials"
+_OF_THE_FRAILTY = "Frailty of those who never had a case, as geometric means over trials"
 _UNDER_FRAILTY = "Bias under gamma frailty, by years since vaccination"
 # For each table: its subject, what labels its blocks and then its rows, and what heads its columns.
 _LAYOUTS = {
@@ -55,19 +55,12 @@ _LAYOUTS = {
 }
 
 
-@cache
-def efficacy_in_words(efficacy: Efficacy) -> str:
-    start, end = efficacy([0, 1.5])
-    first, later = (f"{round(100 * ve, 1):zg}%".replace("-", "−") for ve in (start, end))
-    if start == end:
-        return f"VE constant at {first}"
-    return f"VE {'wanes' if start > end else 'rises'} from {first} to {later}"
-
-
-def hazard_in_words(designs: list[Design]) -> str:
-    hazards = dict.fromkeys(", ".join(f"{rate:.3g}" for rate in each.hazard) for each in designs)
-    periods = f" in periods of {years(designs[0].hazard_period)}" if designs[0].hazard[1:] else ""
-    return f"The placebo hazard per year is {' or '.join(hazards)}{periods}."
+def setting_in_words(designs: list[Design]) -> str:
+    """Whatever the table's labels leave unsaid."""
+    said = ["Participants", "True efficacy", "Crossover time, in years", "Crossover cases"]
+    words = describe(designs).drop(said, errors="ignore")
+    origin = " Time since vaccination counts from the end of the lag." if designs[0].lag else ""
+    return " ".join(f"{label}: {value}." for label, value in words.items()) + origin
 
 
 def _at_crossover(design: Design, extras: pd.DataFrame) -> str:
@@ -81,12 +74,11 @@ def _at_crossover(design: Design, extras: pd.DataFrame) -> str:
 
 def _labels(cell: Any, design: Design) -> dict[str, str]:
     names = {key: getattr(cell, key) for key in ("model", "arm", "frailty_variance", *_ESTIMATES)}
-    span = " over 1.5 years" if cell.ve == "waning" else ""
     return {key: NAMES.get(name, name.capitalize()) for key, name in names.items()} | {
-        "ve": efficacy_in_words(design.efficacy) + span,
+        "ve": efficacy_in_words(design.efficacy, reach(design)),
         "design": design_names(design)[1],
         "hazard": f"{cell.hazard.capitalize()} hazard",
-        "time": f"{cell.time:.1f}",
+        "time": str(cell.time),
     }
 
 
@@ -95,9 +87,11 @@ def _caption(cells: pd.DataFrame, extras: pd.DataFrame, designs: list[Design]) -
     counts = extras.groupby("estimand")["value"]
     sentences = [
         f"Each scenario has {counts.max()['trials']:,.0f} trials of {designs[0].n:,} people.",
-        hazard_in_words(designs),
+        setting_in_words(designs),
     ]
-    if (cells["model"] == "pspline").any():
+    if any(design.efficacy.times[1:] for design in designs):
+        sentences.append("The true trend is the mean slope of the log hazard ratio.")
+    if (cells["model"] == "pspline").any() and cells["published"].notna().all():
         sentences.append("The P-spline follows the conventions of Fintzi and Follmann.")
     for estimand, what in (
         ("failed_fits", "had a fit that failed, which is left out of that model's rows"),

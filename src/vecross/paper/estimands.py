@@ -4,6 +4,8 @@ Columns are named model:estimand:time, with ":se" added for a standard error. Th
 follows the paper's conventions, and "pspline_default" is the same fit without them.
 """
 
+from functools import cache
+
 import numpy as np
 
 from vecross.base.arrays import Floats
@@ -12,57 +14,61 @@ from vecross.cox.curves import Constant, LogLinear, PaperSpline
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.smoothing import trend_contrast
 from vecross.model.inference import likelihood_ratio
+from vecross.paper.setting import reach
 from vecross.simulate.design import Design
 from vecross.simulate.trials import Simulated
 from vecross.study.runner import Row
 
-TIMES = np.array([0, 0.5, 1, 1.5, 2])
-_CURVE = [f"log_hr:{time}" for time in TIMES] + [f"log_hr_change:{time}" for time in TIMES[1:]]
-_ESTIMANDS = {
-    "constant": ["intercept:"],
-    "loglinear": [*_CURVE, "intercept:", "trend:"],
-    "pspline": [*_CURVE, "intercept:", "trend:"],
-    "pspline_default": _CURVE,
-}
-_COLUMNS = {
-    model: [f"{model}:{name}{suffix}" for suffix in ("", ":se") for name in names]
-    for model, names in _ESTIMANDS.items()
-}
 FRAILTY_STATISTICS = ("mean", "sd", "q25", "q50", "q75")
 
 
+@cache
+def times(longest: float) -> Floats:
+    """The five times since vaccination at which a curve is judged. The paper's end at two years."""
+    return np.array([float(f"{time:.3g}") for time in np.linspace(0, longest, 5)])
+
+
+@cache
+def _columns(model: str, longest: float) -> list[str]:
+    at = times(longest)
+    curve = [f"log_hr:{time}" for time in at] + [f"log_hr_change:{time}" for time in at[1:]]
+    names = {"constant": ["intercept:"], "pspline_default": curve}
+    estimands = names.get(model, [*curve, "intercept:", "trend:"])
+    return [f"{model}:{name}{suffix}" for suffix in ("", ":se") for name in estimands]
+
+
 def _curve_weights(basis: Floats) -> Floats:
-    """Weights on the coefficients for f(s) at TIMES, and then for f(s) - f(0) after the first."""
+    """Weights on the coefficients for f(s) at each time, then for f(s) - f(0) after the first."""
     weights = np.concatenate((basis, basis[1:]))
     weights[len(basis) :, 0] = 0
     return weights
 
 
-# Each has one row for each of the model's _ESTIMANDS. The spline's trend depends on the fit, so
-# `_fit_all` adds that row.
-_LOGLINEAR = np.vstack([_curve_weights(LogLinear().basis(TIMES)), np.eye(2)])
-_PAPER_SPLINE = _curve_weights(PaperSpline(2.0).basis(TIMES))
-_PAPER_SPLINE = np.vstack([_PAPER_SPLINE, np.eye(_PAPER_SPLINE.shape[1])[0]])
+@cache
+def _fixed_weights(longest: float) -> tuple[Floats, Floats]:
+    """A row for each estimand of the line, and of the spline but its trend, which needs the fit."""
+    line, spline = (
+        _curve_weights(c.basis(times(longest))) for c in (LogLinear(), PaperSpline(longest))
+    )
+    return np.vstack([line, np.eye(2)]), np.vstack([spline, np.eye(spline.shape[1])[0]])
 
 
-def _record(row: Row, model: str, estimate: Maximum, weights: Floats) -> None:
-    """Add the combinations of coefficients in `weights` to the row, with their standard errors."""
-    values_then_errors = np.concatenate(estimate.combine(weights)).tolist()
-    row.update(zip(_COLUMNS[model], values_then_errors, strict=True))
+def _fit_all(trial: Simulated, row: Row, longest: float) -> None:
+    def record(model: str, estimate: Maximum, weights: Floats) -> None:
+        values_then_errors = np.concatenate(estimate.combine(weights)).tolist()
+        row.update(zip(_columns(model, longest), values_then_errors, strict=True))
 
-
-def _fit_all(trial: Simulated, row: Row) -> None:
-    cox = CoxModel(trial.risk)
+    cox, (of_line, of_spline) = CoxModel(trial.risk), _fixed_weights(longest)
     constant = cox.fit(Constant())
-    _record(row, "constant", constant, np.ones((1, 1)))
+    record("constant", constant, np.ones((1, 1)))
     line = cox.fit(LogLinear())
-    _record(row, "loglinear", line, _LOGLINEAR)
+    record("loglinear", line, of_line)
     row["loglinear:p"] = likelihood_ratio(line, constant).p
 
     spline = cox.fit(cox.spline)
     trend = trend_contrast(cox.spline, spline.covariance)
-    _record(row, "pspline", spline, np.concatenate((_PAPER_SPLINE, trend[None])))
-    _record(row, "pspline_default", spline, _curve_weights(cox.spline.basis(TIMES)))
+    record("pspline", spline, np.concatenate((of_spline, trend[None])))
+    record("pspline_default", spline, _curve_weights(cox.spline.basis(times(longest))))
     row["pspline:p"] = likelihood_ratio(spline, constant, paper=True).p
     row["pspline_default:p"] = likelihood_ratio(spline, constant).p
 
@@ -95,7 +101,7 @@ def analyse(design: Design, trial: Simulated) -> Row:
     if design.frailty_variance:
         _frailty_of_survivors(trial, row)
     try:
-        _fit_all(trial, row)
+        _fit_all(trial, row, reach(design))
     except FitError as error:  # each model starts from the one before, so the rest fail with it
         row["failure"] = str(error)
     return row

@@ -17,13 +17,15 @@ from vecross.base import checks
 from vecross.base.errors import FitError, InputError, VecrossWarning
 from vecross.base.options import EXAMPLE_NAMES
 from vecross.base.resources import DATA
-from vecross.paper.arrangement import NAMES, efficacy_in_words, hazard_in_words
+from vecross.paper.arrangement import NAMES, setting_in_words
 from vecross.paper.paper_table import PaperTable, as_csv, printed_as, save_files, table_files
-from vecross.paper.scenarios import EXAMPLES, changed, checked, years
+from vecross.paper.scenarios import EXAMPLES, years
+from vecross.paper.setting import changed, checked, efficacy_in_words, mean_slope, reach
 from vecross.read.loading import read_trial
 from vecross.simulate.design import Design
+from vecross.simulate.plan_file import Source
 from vecross.simulate.streams import Mersenne
-from vecross.simulate.trials import enrol, follow
+from vecross.simulate.trials import Simulated, enrol, follow
 from vecross.trial.trial import Trial
 
 AUTHORS_SEED = 1834
@@ -62,7 +64,7 @@ def example(name: str) -> pd.DataFrame:
     """
     if checks.choice("name", name, EXAMPLE_NAMES) == "toy":
         return pd.read_csv(DATA / "toy.csv")
-    return _draw(EXAMPLES, AUTHORS_SEED, name)
+    return _draw(EXAMPLES, AUTHORS_SEED, name).table()
 
 
 def example_csv(name: str) -> bytes:
@@ -110,11 +112,19 @@ def volunteers(file: str | PathLike[str] | None = None) -> pd.DataFrame:
     )
 
 
-def _draw(designs: dict[str, Design], seed: int, name: str) -> pd.DataFrame:
+def _draw(designs: dict[str, Design], seed: int, name: str) -> Simulated:
     # The authors drew both trials from one stream, so both are enrolled whichever is wanted.
     stream = Mersenne(seed)
     cohorts = {key: enrol(design, stream) for key, design in designs.items()}
-    return follow(designs[name], cohorts[name]).table()
+    return follow(designs[name], cohorts[name])
+
+
+def _read(trial: Simulated) -> Trial:
+    design, table = trial.timeline.design, trial.table()
+    visits = trial.seen(trial.timeline.visit)
+    if (design.lag or design.blackout or design.uptake < 1) and np.isfinite(visits).any():
+        table["crossover"] = visits
+    return read_trial(table, unit="years", lag=design.lag, blackout=design.blackout)
 
 
 class ExampleTrials:
@@ -124,6 +134,10 @@ class ExampleTrials:
     ----------
     seed
         A seed for R's generator. The default is the authors'.
+    design
+        As for `reproduce`.
+    design_name
+        As for `reproduce`.
     **setting
         Any of `n`, `constant_ve`, `initial_ve`, `trend`, `hazard_scale` and `crossover_time`, as
         `reproduce` describes them.
@@ -134,6 +148,12 @@ class ExampleTrials:
         The `Design` of the "constant" and of the "waning" trial.
     trials
         Each one's `Trial`, in years.
+    crossover_times
+        When each one's crossover was triggered. It is infinite if that never happened.
+    titles
+        What to call each one. The second is "Waning trial" only if its efficacy falls.
+    seed
+        The seed.
     are_the_papers
         Whether the seed and the designs are the paper's.
 
@@ -144,15 +164,46 @@ class ExampleTrials:
     20000
     """
 
-    def __init__(self, seed: int | None = None, **setting: float | None) -> None:
-        self._seed = AUTHORS_SEED if seed is None else checks.whole("seed", seed, 0, 2**31 - 1)
-        own = checked(dict(**setting, crossover_cases=None))  # These trials have no such trigger.
-        self.designs = {name: changed(design, own) for name, design in EXAMPLES.items()}
-        self.trials = {
-            name: read_trial(_draw(self.designs, self._seed, name), unit="years")
-            for name in ("constant", "waning")
-        }
-        self.are_the_papers = self._seed == AUTHORS_SEED and self.designs == EXAMPLES
+    def __init__(
+        self,
+        seed: int | None = None,
+        *,
+        design: Source | None = None,
+        design_name: str | None = None,
+        **setting: float | None,
+    ) -> None:
+        self.seed = AUTHORS_SEED if seed is None else checks.whole("seed", seed, 0, 2**31 - 1)
+        own = checked(design, design_name, setting)
+        self.designs = {name: changed(papers, own) for name, papers in EXAMPLES.items()}
+        drawn = {name: _draw(self.designs, self.seed, name) for name in ("constant", "waning")}
+        self.trials = {name: _read(trial) for name, trial in drawn.items()}
+        self.crossover_times = {name: trial.trigger for name, trial in drawn.items()}
+        second = "Waning" if mean_slope(self.designs["waning"]) > 0 else "Second"
+        self.titles = {"constant": "Constant trial", "waning": f"{second} trial"}
+        self.are_the_papers = self.seed == AUTHORS_SEED and self.designs == EXAMPLES
+
+    def looks(self, name: str, interim_cases: int = INTERIM_CASES) -> dict[str, Trial]:
+        """One trial as it stood at each of the looks that it reached.
+
+        Parameters
+        ----------
+        name
+            "constant" or "waning".
+        interim_cases
+            The number of cases at the interim look.
+
+        Returns
+        -------
+        looks
+            A `Trial` for each of "interim", "crossover" and "end", in order of time.
+        """
+        trial, tau = self.trials[name], self.crossover_times[name]
+        looks = {"end": trial}
+        if checks.whole("interim_cases", interim_cases, 1) <= trial.n_events:
+            looks["interim"] = trial.censor(cases=interim_cases)
+        if trial.risk.start.min() < tau < np.inf:
+            looks["crossover"] = trial.censor(time=tau)
+        return dict(sorted(looks.items(), key=lambda look: look[1].rules.look))
 
     def table(self, interim_cases: int = INTERIM_CASES) -> PaperTable:
         """The paper's Table 3 for these trials: cases and estimates at three looks.
@@ -167,12 +218,11 @@ class ExampleTrials:
         table
             A `PaperTable`.
         """
-        ours = dict(_numbers(self, checks.whole("interim_cases", interim_cases, 1)))
+        ours = dict(_numbers(self, interim_cases))
         design = self.designs["waning"]
         caption = (
-            f"Two simulated trials of {design.n:,} people (seed {self._seed}), at three looks: "
-            "an interim look, the start of crossover, and the end. "
-            f"{hazard_in_words([design])} The change in VE is over 1.5 years. Estimates are of "
+            f"Two simulated trials of {design.n:,} people (seed {self.seed}), look by look. "
+            f"{setting_in_words([design])} Estimates are of "
             "the log hazard ratio, with 95% intervals, and the trend is per year. Each p-value is "
             "from a likelihood ratio test against constant efficacy."
         )
@@ -192,11 +242,12 @@ class ExampleTrials:
         return PaperTable(3, caption, cells, None, published)
 
     def _laid_out(self, values: dict[Any, float], interim_cases: int) -> pd.DataFrame:
-        looks = {
-            "interim": f"{interim_cases:,} cases",
-            "crossover": years(self.designs["waning"].crossover_time or 0),
-            "end": "the end",
-        }
+        design = self.designs["waning"]
+        looks = {"interim": f"{interim_cases:,} cases", "crossover": "crossover", "end": "the end"}
+        if design.crossover_time:
+            looks["crossover"] = years(design.crossover_time)
+        elif not design.crossover_cases:
+            del looks["crossover"]
 
         def cell(name: str, look: str, model: str, form: str, *quantities: str) -> str:
             found = [values.get((name, look, model, each), math.nan) for each in quantities]
@@ -219,7 +270,7 @@ class ExampleTrials:
                 rows[*labels, label] = (look, model, "{} ({}, {})", term, *limits)
             rows[*labels, "p, time-varying VE"] = (look, model, "{}", "p")
         columns = {
-            (f"{name.title()} trial", efficacy_in_words(self.designs[name].efficacy)): [
+            (self.titles[name], efficacy_in_words(self.designs[name].efficacy, reach(design))): [
                 cell(name, *row) for row in rows.values()
             ]
             for name in self.trials
@@ -231,12 +282,10 @@ class ExampleTrials:
 def _numbers(examples: ExampleTrials, interim_cases: int) -> Iterator[tuple[Any, float]]:
     """Every number of Table 3. Only the paper's own trials are tested in the paper's way."""
     with warnings.catch_warnings(action="ignore", category=VecrossWarning):  # The caption has them.
-        for name, trial in examples.trials.items():
-            looks = {"crossover": trial.censor(time=examples.designs[name].crossover_time)}
-            if interim_cases <= trial.n_events:
-                looks["interim"] = interim = trial.censor(cases=interim_cases)
-                yield (name, "interim", "", "day"), math.ceil(365.25 * interim.risk.stop.max())
-            for look, seen in (looks | {"end": trial}).items():
+        for name in examples.trials:
+            for look, seen in examples.looks(name, interim_cases).items():
+                if look == "interim":
+                    yield (name, look, "", "day"), math.ceil(365.25 * seen.risk.stop.max())
                 for model, quantity, value in _at_look(seen, examples.are_the_papers):
                     yield (name, look, model, quantity), value
 
@@ -248,7 +297,9 @@ def _at_look(trial: Trial, paper_conventions: bool) -> Iterator[tuple[str, str, 
     yield "", "vaccine cases", in_vaccine_arm
     for model in ("loglinear", "pspline"):
         with suppress(FitError):
-            result = fit(trial, model, pooled=True, paper_conventions=paper_conventions)
+            result = fit(
+                trial, model, pooled=True, limits="wald", paper_conventions=paper_conventions
+            )
             for term in ("intercept", "trend"):
                 row = result.coefficients.to_dict("index")[term]
                 yield model, term, row["estimate"]

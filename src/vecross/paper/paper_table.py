@@ -165,7 +165,7 @@ def _plain(cells: pd.DataFrame) -> pd.DataFrame:
 
 def _stacked(heading: str) -> str:
     """A long heading goes on two lines, or the table would be wider than the page."""
-    for space in ("− log", "variance", "arm"):
+    for space in ("− log", "variance", "arm", "over"):
         if f" {space}" in heading:
             return r"\shortstack{" + heading.replace(f" {space}", rf"\\{space}") + "}"
     return heading

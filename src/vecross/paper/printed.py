@@ -10,9 +10,10 @@ import pandas as pd
 from vecross.base.errors import InputError
 from vecross.base.options import PAPER_REPLICATES
 from vecross.base.resources import DATA
-from vecross.paper.estimands import TIMES
+from vecross.paper.estimands import times
 from vecross.paper.scenarios import Scenario
-from vecross.simulate.design import Design, Efficacy
+from vecross.paper.setting import mean_slope, reach
+from vecross.simulate.design import Design
 from vecross.study import monte_carlo
 from vecross.study.monte_carlo import Measure
 
@@ -57,14 +58,13 @@ def _column(trials: pd.DataFrame, name: str) -> Any:
 
 
 def _measure(
-    trials: pd.DataFrame, truth: Efficacy, model: str, estimand: str, time: float, statistic: str
+    trials: pd.DataFrame, design: Design, model: str, estimand: str, time: float, statistic: str
 ) -> Measure:
-    """One cell of a model's estimates. The true curve is f(s) = θ_1 + θ_2 s."""
+    """One cell of a model's estimates."""
     name = f"{model}:{estimand}:{'' if np.isnan(time) else time}"
-    estimates, intercept = _column(trials, name), float(truth.log_hr(0))
-    trend = float(truth.log_hr(1) - intercept) if truth.times[1:] else truth.trend
-    curve = {"log_hr": intercept + trend * time, "log_hr_change": trend * time}
-    true_value = {"intercept": intercept, "trend": trend, **curve}[estimand]
+    estimates, (first, later) = _column(trials, name), design.efficacy.log_hr([0, time])
+    curve = {"log_hr": later, "log_hr_change": later - first}
+    true_value = {"intercept": first, "trend": mean_slope(design), **curve}[estimand]
     if statistic == "coverage":
         return monte_carlo.coverage(estimates, _column(trials, f"{name}:se"), true_value)
     if statistic == "variance":
@@ -82,8 +82,10 @@ def fill(cells: pd.DataFrame, trials: pd.DataFrame, designs: Mapping[str, Design
                     _column(rows, f"frailty:{arm}:{statistic}")
                 )
             else:
-                truth = designs[str(name)].efficacy
-                measures[at] = _measure(rows, truth, model, estimand, time, statistic)
+                # The paper's way to draw a spline suits only its own trials.
+                if model == "pspline" and time >= 0 and pd.isna(cells.at[at, "published"]):
+                    model = "pspline_default"
+                measures[at] = _measure(rows, designs[str(name)], model, estimand, time, statistic)
     filled = pd.DataFrame.from_dict(measures, orient="index")
     return cells.assign(value=filled["value"], mcse=filled["mcse"])
 
@@ -101,8 +103,9 @@ def _extras(trials: pd.DataFrame, design: Design) -> Iterator[tuple[Any, ...]]:
     for model in ("loglinear", "pspline", "pspline_default"):
         rejected = monte_carlo.share_below(_column(trials, f"{model}:p"), 0.05)
         yield model, "waning_test", np.nan, "rejection", *rejected
-    for cell in product(["pspline_default"], ["log_hr"], TIMES, ["bias", "variance", "coverage"]):
-        yield *cell, *_measure(trials, design.efficacy, *cell)
+    at = times(reach(design))
+    for cell in product(["pspline_default"], ["log_hr"], at, ["bias", "variance", "coverage"]):
+        yield *cell, *_measure(trials, design, *cell)
 
 
 def extra_cells(

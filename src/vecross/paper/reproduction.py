@@ -20,10 +20,12 @@ from vecross.base.errors import InputError, warn
 from vecross.base.resources import DATA, check_folder
 from vecross.paper import printed
 from vecross.paper.arrangement import arrange
-from vecross.paper.estimands import analyse
+from vecross.paper.estimands import analyse, times
 from vecross.paper.paper_table import PaperTable, as_csv, check_start, save_files, table_files
-from vecross.paper.scenarios import SCENARIOS, SETTING, changed, checked, design_names, used_by
+from vecross.paper.scenarios import SCENARIOS, Scenario, design_names
+from vecross.paper.setting import LIMITS, changed, changes, checked, plan_keys, reach, used_by
 from vecross.simulate.design import Design
+from vecross.simulate.plan_file import Source
 from vecross.simulate.streams import Lecuyer, Mersenne, NumpyStream, Stream
 from vecross.study.runner import FORMAT_VERSION, Study, checked_replicates
 
@@ -66,6 +68,20 @@ class Reproduction(_Frames):
         if number not in (numbers := self.results["table"].unique().tolist()):
             raise InputError(f"this run has the tables {numbers}, and not {number!r}")
         return arrange(number, self.results, self.extras, self.designs)
+
+    def with_settings(self) -> pd.DataFrame:
+        """Every cell beside its design, so that the cells of several runs can be joined.
+
+        Returns
+        -------
+        cells
+            The `results`, then the `extras`, with each one's `scenario` and a column for each of a
+            plan's `[trial]` keys.
+        """
+        cells = pd.concat([self.results, self.extras], ignore_index=True).astype({"table": "Int64"})
+        cells.insert(0, "scenario", printed.scenario_ids(cells))
+        keys = [plan_keys(design) | {"scenario": name} for name, design in self.designs.items()]
+        return pd.DataFrame(keys).merge(cells.drop(columns=["study", "hazard", "frailty_variance"]))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write each table as CSV and LaTeX, and `results` as `results.csv`.
@@ -144,26 +160,34 @@ def _with_setting(
         warn(f"these scenarios have no use for {' or '.join(names)}", stacklevel=3)
     if designs == papers:
         return cells, designs
-    names_of = {name: design_names(design)[0] for name, design in designs.items()}
-    cells = cells.assign(design=ids.map(names_of), published=np.nan)
-    return cells, {SCENARIOS[n]._replace(design=names_of[n]).id: designs[n] for n in designs}
+    labels = {}
+    for name, design in designs.items():
+        hazard = "own" if "hazard" in setting["design"] else SCENARIOS[name].hazard
+        variance = SCENARIOS[name].frailty_variance and f"{design.frailty_variance:g}"
+        own = {"hazard": hazard, "frailty_variance": variance, "design": design_names(design)[0]}
+        labels[name] = SCENARIOS[name]._replace(**own)
+    return _relabelled(cells, labels, designs)
 
 
 def _of_design(design: Design, tables: Any) -> tuple[pd.DataFrame, dict[str, Design]]:
     """The rows that one design would have in Tables 1 and 2."""
-    s = np.linspace(0, 2, 97)
-    is_straight = np.allclose(np.diff(design.efficacy.log_hr(s), 2), 0)
-    if design.follow_up != 2 or design.lag or design.strain_efficacy or not is_straight:
-        raise InputError(
-            "the paper's tables need a log-linear efficacy, a follow_up of 2 years, one strain "
-            "and no lag; vecross.compare_designs takes any other design"
-        )
-    ve = "waning" if np.ptp(design.efficacy.log_hr(s)) else "constant"
-    cells = _select(f"main-{ve}-half-parallel", tables)
-    cells = cells.assign(
-        study="own", hazard="own", design=design_names(design)[0], published=np.nan
+    ve = "waning" if changes(design.efficacy) else "constant"
+    name, label = (
+        f"main-{ve}-half-parallel",
+        Scenario("own", ve, "own", "", design_names(design)[0]),
     )
-    return cells, {printed.scenario_ids(cells)[0]: design}
+    return _relabelled(_select(name, tables), {name: label}, {name: design})
+
+
+def _relabelled(
+    cells: pd.DataFrame, labels: dict[str, Scenario], designs: dict[str, Design]
+) -> tuple[pd.DataFrame, dict[str, Design]]:
+    """The paper's cells for other designs. Scenarios that have become the same are run once."""
+    scenarios = pd.DataFrame([labels[name] for name in printed.scenario_ids(cells)])
+    at = dict(zip(times(2), times(reach(next(iter(designs.values())))), strict=True))
+    cells = cells.assign(**scenarios, time=cells["time"].map(at), published=np.nan)
+    cells = cells.drop_duplicates(["table", *printed.KEYS], ignore_index=True)
+    return cells, {labels[name].id: design for name, design in designs.items()}
 
 
 def paper_study(designs: dict[str, Design], replicates: int, seed: int | None) -> Study:
@@ -184,6 +208,8 @@ def reproduce(
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    design: Source | None = None,
+    design_name: str | None = None,
     n: int | None = None,
     constant_ve: float | None = None,
     initial_ve: float | None = None,
@@ -195,7 +221,7 @@ def reproduce(
     """Simulate the paper's scenarios, with its values or your own, and compute its tables.
 
     The result is a `Reproduction`: a named tuple of `results`, `extras` and `trials`. Each of the
-    parameters from `n` onwards keeps the paper's value if it is None.
+    parameters from `design` onwards keeps the paper's value if it is None.
 
     Parameters
     ----------
@@ -216,6 +242,13 @@ def reproduce(
         The address of a Dask scheduler to use instead.
     progress
         Show a progress bar.
+    design
+        A plan's path, or a mapping with some of its `[trial]` keys, in years. It replaces the
+        paper's values, and the parameters below replace it. Its trigger replaces both of the
+        paper's. If its efficacy changes, the constant vaccine takes its highest value; if not, the
+        waning vaccine starts there. A plan's times are turned into years.
+    design_name
+        Which of the plan's designs, if it has several.
     n
         Participants in each trial.
     constant_ve
@@ -225,7 +258,7 @@ def reproduce(
     trend
         The yearly rise in its log hazard ratio.
     hazard_scale
-        What multiplies the paper's placebo hazards.
+        What multiplies the placebo hazards.
     crossover_time
         The time of crossover in years, in place of one year.
     crossover_cases
@@ -265,11 +298,11 @@ def reproduce(
     [303, 287, 305]
     """
     values = n, constant_ve, initial_ve, trend, hazard_scale, crossover_time, crossover_cases
-    setting = checked(dict(zip(SETTING, values, strict=True)))
+    setting = checked(design, design_name, dict(zip(LIMITS, values, strict=True)))
     if not isinstance(scenarios, Design):
         cells, designs = _with_setting(_select(scenarios, tables), setting)
-    elif setting:
-        raise InputError(f"give a Design or {', '.join(setting)}, not both")
+    elif given := [name for name, value in setting.items() if value != {}]:
+        raise InputError(f"give a Design or {', '.join(given)}, not both")
     else:
         cells, designs = _of_design(scenarios, tables)
     study = paper_study(designs, replicates, None if seed is None else checks.whole("seed", seed))

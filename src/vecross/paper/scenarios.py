@@ -4,14 +4,10 @@ The values are those in the authors' scripts, which are more exact than the pape
 that the frailty study's size and hazards are the ones that give the printed tables.
 """
 
-from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from vecross.base import checks
-from vecross.simulate.design import MAX_PARTICIPANTS, Design, Efficacy
+from vecross.simulate.design import Design, Efficacy
 
 EFFICACY = {"constant": Efficacy(0.75), "waning": Efficacy(0.85, trend=0.977558)}
 
@@ -109,44 +105,6 @@ EXAMPLES = {
 }
 
 
-# The values that a reader may give in place of the paper's, and their limits.
-SETTING = {
-    "n": (2, MAX_PARTICIPANTS),
-    "constant_ve": (-10, 1),
-    "initial_ve": (-10, 1),
-    "trend": (-10, 10),
-    "hazard_scale": (0, 1000),
-    "crossover_time": (0, 2),
-    "crossover_cases": (2, MAX_PARTICIPANTS),
-}
-
-
-def checked(setting: dict[str, Any]) -> dict[str, Any]:
-    """The values that are not None. A `Design` would refuse a bad one under another name."""
-    given = {name: value for name, value in setting.items() if value is not None}
-    for name, value in given.items():
-        limits = SETTING[checks.choice("a setting", name, tuple(SETTING))]
-        checks.number(name, value, *limits, strict=name not in ("n", "crossover_cases"))
-    return given
-
-
-def used_by(design: Design) -> set[str]:
-    """The values for which one of the paper's designs has a place."""
-    curve = {"initial_ve", "trend"} if design.efficacy.trend else {"constant_ve"}
-    # The uniform design's crossover starts at time zero, and stays there.
-    sizes = {name for name in ("n", "crossover_time", "crossover_cases") if getattr(design, name)}
-    return {"hazard_scale", *curve, *sizes}
-
-
-def changed(design: Design, setting: dict[str, Any]) -> Design:
-    """One of the paper's designs, with a reader's values."""
-    own = {name: setting[name] for name in used_by(design) & setting.keys()}
-    ve = own.pop("constant_ve", own.pop("initial_ve", design.efficacy.ve))
-    efficacy = Efficacy(ve, trend=own.pop("trend", design.efficacy.trend))
-    hazard = np.multiply(design.hazard, own.pop("hazard_scale", 1))
-    return replace(design, efficacy=efficacy, hazard=hazard, **own)
-
-
 def design_names(design: Design) -> tuple[str, str]:
     """The last part of a scenario's ID, and the same in words."""
     cases, time = design.crossover_cases, design.crossover_time
@@ -154,10 +112,10 @@ def design_names(design: Design) -> tuple[str, str]:
         return f"cross_{cases}_cases", f"Cross at {cases:,} cases"
     if time is None:
         return "parallel", "Parallel trial"
-    if time == 0:
+    if time == 0 and design.crossover_duration == design.follow_up:
         return "cross_uniform", "Uniform crossover"
     return f"cross_{time:g}_year", f"Cross at {years(time)}"
 
 
 def years(time: float) -> str:
-    return f"{time:g} year" if time == 1 else f"{time:g} years"
+    return f"{time:g} year" if time == 1 else f"{time:.3g} years"
