@@ -1,9 +1,21 @@
-// The arrow keys and the space bar move between slides. N opens the speaker's notes in a window of
-// their own, which can stay on a screen that the class does not see. That window is this same file,
-// at "?notes". The two exchange messages, because pages opened from disk may not touch each other.
+// The arrow keys, the space bar and a clicker move between slides. A number and then Enter goes to that
+// slide. N opens the speaker's notes in a window of their own, which can stay on a screen that the class
+// does not see. That window is this same file, at "?notes". The two exchange messages, because pages
+// opened from disk may not touch each other.
 const STEPS = { ArrowRight: 1, ArrowDown: 1, PageDown: 1, " ": 1, ArrowLeft: -1, ArrowUp: -1, PageUp: -1 };
 const slides = [...document.querySelectorAll("section")];
 const hasModifier = (event) => event.ctrlKey || event.metaKey || event.altKey;
+
+// Calls `go` with the index of the slide whose number has been typed.
+function listenForNumber(go) {
+  const root = document.documentElement.dataset; // slides.css shows the digits
+  root.typed = "";
+  addEventListener("keydown", (event) => {
+    if (hasModifier(event) || event.key === "Shift") return; // Some keyboards need Shift for a digit.
+    if (event.key === "Enter" && root.typed) go(Math.min(Math.max(root.typed, 1), slides.length) - 1);
+    root.typed = /^\d$/.test(event.key) ? root.typed + event.key : "";
+  });
+}
 
 function fitText() {
   for (const text of document.querySelectorAll("section > div")) {
@@ -18,8 +30,10 @@ function runDeck() {
   let notes;
   const current = () => Math.round(scrollY / innerHeight);
   const tellNotes = () => notes?.postMessage({ deck: location.pathname, slide: current() }, "*");
-  const move = (step) => slides[current() + step]?.scrollIntoView();
+  const go = (index) => slides[index]?.scrollIntoView();
+  const move = (step) => go(current() + step);
 
+  listenForNumber(go);
   addEventListener("keydown", (event) => {
     if (hasModifier(event)) return;
     if (event.key.toLowerCase() === "n") {
@@ -34,13 +48,15 @@ function runDeck() {
     if (source?.opener !== window) return;
     notes = source;
     if (data.step) move(data.step);
+    go(data.index);
     tellNotes();
   });
   // The address holds the slide's number, as a browser may lose its place in a reload or a resize.
-  const keepPlace = () => slides[location.hash.slice(1) - 1]?.scrollIntoView();
+  const keepPlace = () => go(location.hash.slice(1) - 1);
   history.scrollRestoration = "manual";
   keepPlace();
   addEventListener("resize", keepPlace);
+  addEventListener("hashchange", keepPlace);
   addEventListener("scroll", () => {
     const hash = `#${current() + 1}`;
     if (hash !== location.hash) history.replaceState(null, "", hash);
@@ -53,7 +69,7 @@ function runDeck() {
 function runNotes() {
   let shown;
   const title = (slide) => slide?.querySelector("h1").innerHTML ?? "the end";
-  const tellDeck = (step) => (opener && !opener.closed ? opener.postMessage({ step }, "*") : close());
+  const tellDeck = (order) => (opener && !opener.closed ? opener.postMessage(order, "*") : close());
 
   document.title = "Speaker's notes";
   document.documentElement.className = "notes";
@@ -65,19 +81,20 @@ function runNotes() {
     shown = slide;
     document.body.innerHTML =
       `<h2>${slide + 1}. ${title(slides[slide])}</h2>${slides[slide].querySelector("aside").innerHTML}` +
-      `<footer>Next: ${title(slides[slide + 1])}<small>← → change the slide. ↑ ↓ scroll these notes.</small></footer>`;
+      `<footer>Next: ${title(slides[slide + 1])}<small>← → or a clicker change the slide. A number and Enter go to it. ↑ ↓ scroll these notes.</small></footer>`;
     scrollTo(0, 0);
   });
   addEventListener("keydown", (event) => {
     if (hasModifier(event) || !(event.key in STEPS)) return;
     event.preventDefault();
-    if (["ArrowLeft", "ArrowRight"].includes(event.key)) return tellDeck(STEPS[event.key]);
+    if (!["ArrowUp", "ArrowDown"].includes(event.key)) return tellDeck({ step: STEPS[event.key] });
     // The browser's own scrolling is animated, and would carry on into the next slide's notes.
-    scrollBy(0, STEPS[event.key] * (event.key.startsWith("Arrow") ? 60 : 0.8 * innerHeight));
+    scrollBy(0, 60 * STEPS[event.key]);
   });
+  listenForNumber((index) => tellDeck({ index }));
   // A deck that has been reloaded knows nothing of this window until it hears from it.
-  setInterval(() => tellDeck(0), 500);
-  tellDeck(0);
+  setInterval(() => tellDeck({}), 500);
+  tellDeck({});
 }
 
 if (location.search === "?notes") runNotes();

@@ -11,6 +11,7 @@ from vecross.base.errors import InputError
 
 MODELS = ("constant", "piecewise", "loglinear", "ramp", "pspline", "free")
 EXAMPLE_NAMES = ("toy", "constant", "waning")
+LESSON_PLANS = {"90": "90_minutes", "half-day": "half_day"}  # with the names of their files
 UNKNOWNS = ("n", "crossover_time", "crossover_cases")
 PAPER_REPLICATES = 10_000
 PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}

@@ -6,7 +6,9 @@ import difflib
 import hashlib
 import json
 import math
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -163,12 +165,31 @@ def answer(value: float, question: str, hint: str, places: int = 2) -> None:
     key = base64.b85encode(json.dumps([question, digest, places, hint, sealed_places]).encode())
     cell = (
         f"from vecross.book import check\n\n# {question}, in the notebook as it was handed out\n"
-        f'mine = None\ncheck(mine, "{key.decode()}")'
+        f'mine = ""\ncheck(mine, "{key.decode()}")'
     )
     display.show({"text/markdown": " "}, {"check": cell})
 
 
-def check(value: float | None, key: str) -> None:
+def as_number(value: Any) -> float:
+    """A student's answer, such as 0.55, "55%" or "0,55". An InputError says how to mend it."""
+    if isinstance(value, str):
+        typed = value.strip().replace("−", "-")
+        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", typed):
+            raise InputError(f"Write {typed.replace(',', '')} or {typed.replace(',', '.')}.")
+        with suppress(ValueError):
+            value = float(typed.removesuffix("%").replace(",", "."))
+            value /= 100 if typed.endswith("%") else 1
+    elif not isinstance(value, tuple) and np.size(value) == 1:  # such as one row of a fit's table
+        value = np.asarray(value).item()
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(
+            'Type one number between the quotes, as in "0.25", "0,25" or "25%". '
+            "For a calculation, remove the quotes, and write decimals with a point."
+        )
+    return float(value)
+
+
+def check(value: float | str | None, key: str) -> None:
     """Print whether an answer is right. If it is not, print a hint.
 
     An answer is right if it is the true one rounded to two or more significant digits. To allow
@@ -178,30 +199,29 @@ def check(value: float | None, key: str) -> None:
     Parameters
     ----------
     value
-        The student's answer, as a fraction or a percentage. None prints what to do.
+        The student's answer, as a number or as text such as "55%" or "0,55". Anything else prints
+        what to do.
     key
         The sealed answer that `answer` wrote into the cell.
     """
     question, digest, places, hint, sealed_places = json.loads(base64.b85decode(key))
-    if value is None:
-        print("Put your answer in place of None, with at least two significant digits.")
+    try:
+        value = as_number(value)
+    except InputError as error:
+        print(error)
         return
-    if np.ndim(value) and np.size(value) == 1:  # such as one row of a fit's table
-        value = np.asarray(value).item()
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"the answer must be one finite number, not {value!r}")
 
     def right(number: float) -> bool:
         truth = _unseal(number, question, digest, sealed_places)
         return truth is not None and _close(number, truth, places, sealed_places)
 
-    if right(float(value)):
+    if right(value):
         print("Right.")
     # Neither an efficacy nor a probability is over 100%, and zero is the same on either scale.
-    elif value <= 100 and digest != _digest(question, 0) and right(float(value) / 100):
+    elif value <= 100 and digest != _digest(question, 0) and right(value / 100):
         print(f"Right, if you mean {value:g}%.")
     else:
-        print(f"Not yet. {hint}")
+        print(f"Not yet. {hint} Give at least two significant digits.")
 
 
 def _unseal(guess: float, question: str, digest: str, places: int) -> float | None:

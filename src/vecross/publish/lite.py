@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -169,6 +170,10 @@ def build_site(contents: Path, out: Path, pyodide: Path | None, home: str = ".."
         (work / "jupyter-lite.json").write_text(json.dumps(settings), encoding="utf-8")
         command = ["-m", "jupyterlite_core", "build", "--contents=files", "--output-dir=site"]
         command += ["--no-sourcemaps", "--no-unused-shared-packages"]
+        # Of the extensions that are installed, such as nbgrader's, only the kernel belongs here.
+        kernel = Path(sys.prefix, "share", "jupyter", "labextensions", "@jupyterlite")
+        command += ["--ignore-sys-prefix"]
+        command += [f"--FederatedExtensionAddon.extra_labextensions_path={kernel}"]
         run_tool("the site", work, *command, *(f"--apps={app}" for app in _APPS))
         script = f'const openingPage = "../{home}/index.html";\n'
         script += read_text(Path(__file__).with_name("notebook_page.js"))

@@ -6,26 +6,88 @@ const RUN_ABOVE =
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 const errorIn = (cell) => cell.model.outputs?.toJSON().find((output) => output.output_type === "error");
 
-// JupyterLab saves every two minutes. Told to hurry, it misses whatever is typed during a save, and
-// takes its own last save for someone else's. So changes are noted here, and saved one after another.
-const watched = new WeakSet();
+// JupyterLab saves every two minutes, and a reload can cut any save short. So each change to the
+// cells' text goes at once into a draft in localStorage, which is kept until a save has taken it in.
+// Other tabs hear of each draft and take it over, so that none of them has an older text to save.
+const watched = new Map(); // for each notebook's context, the text that the other tabs know of
+const heard = new Map(); // the other tabs' latest drafts, for a notebook that is still being opened
 const unsaved = new Set();
 let saving = Promise.resolve();
+let isAdopting = false;
 
-async function watch(context) {
-  if (!context.model.cells || watched.has(context)) return;
-  watched.add(context);
-  await context.ready;
-  context.lastModifiedCheckMargin = 10_000; // Ctrl+S may overlap one of our saves.
-  context.model.sharedModel.ydoc.getArray("cells").observeDeep(() => unsaved.add(context));
+const draftKey = (context) => `vecross draft ${new URL("..", location).pathname}${context.path}`;
+const textOf = (context) =>
+  JSON.stringify(context.model.sharedModel.cells.map(({ id, cell_type, source }) => ({ id, cell_type, source })));
+
+function adopt(context, draft) {
+  const notebook = context.model.sharedModel;
+  const wanted = JSON.parse(draft);
+  const sameAs = (one) => (other) => one.id === other.id && one.cell_type === other.cell_type;
+  const wasDirty = context.model.dirty;
+  isAdopting = true;
+  for (const gone of notebook.cells.filter((cell) => !wanted.some(sameAs(cell)))) {
+    notebook.deleteCell(notebook.cells.indexOf(gone));
+  }
+  wanted.forEach((cell, at) => {
+    const found = notebook.cells.findIndex(sameAs(cell));
+    if (found < 0) notebook.insertCell(at, cell);
+    else if (found !== at) notebook.moveCell(found, at);
+    if (notebook.cells[at].source !== cell.source) notebook.cells[at].source = cell.source;
+  });
+  isAdopting = false;
+  context.model.dirty = wasDirty;
+  watched.set(context, draft);
 }
 
+async function watch(context) {
+  if (!context.model.cells) return;
+  await context.ready;
+  if (watched.has(context)) return;
+  watched.set(context, textOf(context));
+  context.disposed.connect(() => watched.delete(context));
+  // JupyterLab would ask whether to overwrite another tab's save, whose text this tab already has.
+  context.lastModifiedCheckMargin = Infinity;
+  const latest = heard.get(draftKey(context));
+  const isNewer = latest?.time > Date.parse(context.contentsModel.last_modified);
+  const draft = localStorage.getItem(draftKey(context)) ?? (isNewer && latest.draft);
+  if (draft) {
+    adopt(context, draft);
+    unsaved.add(context);
+  }
+  context.model.sharedModel.ydoc.getArray("cells").observeDeep(() => {
+    if (isAdopting) return;
+    unsaved.add(context);
+    const text = textOf(context);
+    if (text === watched.get(context)) return;
+    watched.set(context, text);
+    localStorage.setItem(draftKey(context), text);
+  });
+}
+
+async function store(context) {
+  if (context.isDisposed) return;
+  const text = textOf(context);
+  await context.save();
+  if (localStorage.getItem(draftKey(context)) === text) localStorage.removeItem(draftKey(context));
+}
+
+// One save after another, since JupyterLab misses whatever is typed during a save.
 function save() {
   const contexts = [...unsaved];
   unsaved.clear();
-  saving = saving.then(() => Promise.allSettled(contexts.map((each) => each.isDisposed || each.save())));
+  saving = saving.then(() => Promise.allSettled(contexts.map(store)));
   return saving;
 }
+
+addEventListener("storage", ({ key, newValue: draft }) => {
+  if (!draft || !key.startsWith("vecross draft ")) return;
+  heard.set(key, { draft, time: Date.now() });
+  for (const context of watched.keys()) if (draftKey(context) === key) adopt(context, draft);
+});
+// A page that Back or Forward brings out of the browser's cache has heard nothing meanwhile.
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+// JupyterLab adds addresses of its own to the history, and Back would only move among them.
+history.pushState = history.replaceState;
 
 function linkToOpeningPage() {
   const link = Object.assign(document.createElement("a"), { href: openingPage, textContent: "Opening page" });
@@ -75,8 +137,9 @@ app.commands.commandExecuted.connect(async (_, { id, result }) => {
   explainMissingNames(notebook);
   if (/run-all/.test(id)) returnToFailure(notebook);
 });
+app.shell.currentChanged.connect(follow);
+follow(app.shell);
 await app.restored;
 linkToOpeningPage();
-app.shell.currentChanged.connect(follow);
 follow(app.shell);
 while (true) await pause(1000).then(save);

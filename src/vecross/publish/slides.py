@@ -3,12 +3,12 @@
 The slides take their figures and exercises from the chapters.
 In `slides.md`, `---` divides the slides. Each has a title, its text, and then `Notes:`. Mathematics
 goes between dollar signs, and `{chapter ladder}` becomes that chapter's number. These lines are
-fields, in which WHICH is a number, or words from the figure's description or the exercise's title:
+fields, in which NAME stands for the chapter's cell with the tag `slide-NAME`:
 
-    Plan: short or long     keeps the slide to one plan
-    Figure: CHAPTER WHICH   adds a figure
-    Exercise: CHAPTER WHICH gives the title and adds the question
-    Answer: CHAPTER WHICH   gives the title, and adds the solution to the notes, without its code
+    Plan: 90 or half-day    keeps the slide to one plan
+    Figure: CHAPTER NAME    adds a figure
+    Exercise: CHAPTER NAME  gives the title and adds the question
+    Answer: CHAPTER NAME    gives the title, and adds the solution to the notes, without its code
 
 An answer's slide has a short text of its own. A test looks for its bold numbers in the solution.
 The notes take their times from the two plans in `instructors.md`.
@@ -21,7 +21,6 @@ import re
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from markdown_it import MarkdownIt
@@ -32,11 +31,11 @@ from PIL import Image
 
 from vecross import style
 from vecross.base.errors import InputError
+from vecross.base.options import LESSON_PLANS
 from vecross.base.resources import ROOT, WORKSHOP
-from vecross.publish.chapters import EXERCISE_HEADING, SOLUTION_HEADING, outputs, role
+from vecross.publish.chapters import EXERCISE_HEADING, SOLUTION_HEADING, outputs, role, tags
 from vecross.publish.sources import LINK, chapter_numbers, read_text
 
-PLANS = {"short": "90_minutes", "long": "half_day"}
 TITLE = "Vaccine durability after placebo crossover"
 _FIELD = re.compile(r"^(Plan|Figure|Exercise|Answer): (.*)$", re.MULTILINE)
 _MATHEMATICS = re.compile(r"\$\$(.+?)\$\$|\$(.+?)\$", re.DOTALL)
@@ -92,24 +91,14 @@ def _chapter_number(root: Path, chapter: str) -> int:
     return numbers[f"notebooks/{chapter}"]
 
 
-def _cells(root: Path, chapter: str) -> list[NotebookNode]:
-    return nbformat.read(root / "notebooks" / f"{chapter}.ipynb", as_version=4).cells
-
-
-def _choose(items: list[tuple[str, Any]], which: str, kind: str, chapter: str) -> tuple[int, Any]:
-    """The one item with this number, or with these words in its description, and its number."""
-    matches = [
-        (number, item)
-        for number, (words, item) in enumerate(items, start=1)
-        if which == str(number) or (not which.isdigit() and which.lower() in words.lower())
-    ]
-    if len(matches) != 1:
-        listed = "".join(f"\n  {n}. {words}" for n, (words, _) in enumerate(items, start=1))
-        raise InputError(
-            f"slides.md asks for the {kind} '{which}' of {chapter}.ipynb, and {len(matches)} "
-            f"match. That chapter has:{listed or ' none'}"
-        )
-    return matches[0]
+def _tagged(root: Path, name: str) -> tuple[list[NotebookNode], int]:
+    """A chapter's cells, and the place of the one that a field names."""
+    chapter, _, tag = name.partition(" ")
+    cells = nbformat.read(root / "notebooks" / f"{chapter}.ipynb", as_version=4).cells
+    places = [at for at, cell in enumerate(cells) if f"slide-{tag}" in tags(cell)]
+    if len(places) != 1:
+        raise InputError(f"slides.md needs one cell of {chapter}.ipynb with the tag slide-{tag}")
+    return cells, places[0]
 
 
 def _figure(root: Path, name: str) -> tuple[str, bool]:
@@ -118,10 +107,8 @@ def _figure(root: Path, name: str) -> tuple[str, bool]:
         data = base64.b64encode((root / "book/_static/idea.svg").read_bytes()).decode()
         alt = re.findall(r":alt: (.*)", read_text(root / "book/index.md"))[0]
         return f'<img alt="{html.escape(alt)}" src="data:image/svg+xml;base64,{data}">', False
-    chapter, _, which = name.partition(" ")
-    cells = [cell for cell in _cells(root, chapter) if not role(cell)]
-    images = [(image.metadata["image/png"]["alt"], image) for image in outputs(cells, "image/png")]
-    _, image = _choose(images, which, "figure", chapter)
+    cells, at = _tagged(root, name)
+    image = outputs([cells[at]], "image/png")[0]
     width, height = Image.open(io.BytesIO(base64.b64decode(image.data["image/png"]))).size
     return _output(image), width / height >= _WIDE
 
@@ -140,21 +127,16 @@ def _output(output: NotebookNode) -> str:
 
 def _exercise(root: Path, name: str, kind: str) -> tuple[str, str]:
     """The title and the text of an "Exercise", or of its "Answer". Code is left out."""
-    chapter, _, which = name.partition(" ")
-    runs = [list(run) for _, run in groupby(_cells(root, chapter), role)]
-    exercises = [
-        (heading[1], (heading[1], run, following))
-        for run, following in pairwise(runs)
-        if role(following[0]) == "solution" and (heading := EXERCISE_HEADING.match(run[0].source))
-    ]
-    number, (title, question, solution) = _choose(exercises, which, "exercise", chapter)
+    cells, at = _tagged(root, name)
+    headings = [found for cell in cells[: at + 1] if (found := EXERCISE_HEADING.match(cell.source))]
+    question, solution, *_ = (list(run) for _, run in groupby(cells[at:], role))
     parts = []
     for cell in question if kind == "Exercise" else solution:
         if cell.cell_type == "markdown":
             parts.append(_html(SOLUTION_HEADING.sub("", EXERCISE_HEADING.sub("", cell.source))))
         parts += map(_output, cell.get("outputs", []))
-    title = f"{kind} {_chapter_number(root, chapter)}.{number}: {title}"
-    return html.escape(title), "".join(parts)
+    number = f"{_chapter_number(root, name.split()[0])}.{len(headings)}"
+    return html.escape(f"{kind} {number}: {headings[-1][1]}"), "".join(parts)
 
 
 def _slides(root: Path, plan: str) -> list[tuple[str, str, str, str]]:
@@ -186,8 +168,8 @@ def _timetable(root: Path, plan: str) -> dict[int, str]:
     """The times of each activity in a plan, by the number of its first slide."""
     page = read_text(root / "book" / "instructors.md")
     tables = [rows for section in page.split("\n## ") if (rows := _PLAN_ROW.findall(section))]
-    rows = dict(zip(PLANS, tables, strict=True))[plan]
-    return {int(first): f"{start} to {end}" for (start, first), (end, _) in pairwise(rows)}
+    rows = dict(zip(LESSON_PLANS, tables, strict=True))[plan]
+    return {int(n): f"{start} to {end}" for (start, n), (end, _) in pairwise(rows) if n}
 
 
 def deck_and_notes(root: Path, plan: str) -> tuple[str, str]:
@@ -216,14 +198,14 @@ def _page(title: str, body: str, styles: Sequence[Path], scripts: Sequence[Path]
     )
 
 
-def explorers() -> str:
-    """The book's page of sliders."""
+def explorers(back: str = "") -> str:
+    """The book's page of sliders, below the Markdown of any way `back`."""
     static, source = ROOT / "book" / "_static", read_text(ROOT / "book" / "explorers.md")
     source = re.sub(r"(?m)^<(link|script).*\n", "", LINK.sub(r"\1", source))
     source = re.sub(r"(?s)```\{raw\} html\n(.*?)```", r"\1", source)
     styles = [WORKSHOP / "page.css", static / "explorers.css"]
     scripts = [static / "explorer-maths.js", static / "explorers.js"]
-    return _page("Explorers", f"<main>{_MARKDOWN.render(source)}</main>", styles, scripts)
+    return _page("Explorers", f"<main>{_MARKDOWN.render(back + source)}</main>", styles, scripts)
 
 
 def opening_page(markdown: str) -> str:

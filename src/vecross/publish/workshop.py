@@ -1,5 +1,6 @@
 """Write a workshop's folders from the book's sources."""
 
+import re
 import secrets
 import shutil
 import tempfile
@@ -13,67 +14,65 @@ from papermill.parameterize import parameterize_notebook
 
 from vecross.base import checks
 from vecross.base.errors import InputError
-from vecross.base.options import EXAMPLE_NAMES
+from vecross.base.options import EXAMPLE_NAMES, LESSON_PLANS
 from vecross.base.resources import ROOT, WORKSHOP, check_folder, write_atomically
 from vecross.paper.examples import example_csv
 from vecross.publish import lite, slides, wheels
 from vecross.publish.chapters import cited_addresses, instructor_copy, relink, student_copy, tags
 from vecross.publish.execute import execute_files
+from vecross.publish.homework import write_homework
 from vecross.publish.sources import chapter_numbers, notebooks, read_text, require_sources
 
 MAX_GROUPS = 100
+MAX_STUDENTS = 200
 FOLDERS = ("students", "instructor")
-LOOKS = "looks/looks.ipynb"
 # Each group gets a mystery: a simulated trial whose truth only the instructor sees.
 MYSTERY_NOTEBOOK = "mystery_trial.ipynb"
 TRUTHS = ("durable", "waning", "sudden drop", "late harm")
+# A plan's page names its notebooks in braces, in the order of their use.
+_NAMED = re.compile(r"\{(\w+)\}")
 
 
 def write_workshop(
     out: Path,
-    groups: int = 0,
+    groups: int | None = None,
     seed: int | None = None,
     *,
+    plan: str | None = None,
+    homework: int = 0,
     browser: bool = False,
     pyodide: Path | None = None,
 ) -> None:
-    """Write `students`, `instructor` and, for `browser`, `lite` in `out`. None may be there."""
+    """Write `students`, `instructor`, and any `homework` and `lite` in `out`. None may be there."""
     require_sources(ROOT)
     lite.check(browser, pyodide)
+    if groups is None:
+        groups = 6 if plan == "half-day" else 0
     checks.whole("--groups", groups, 0, MAX_GROUPS)
+    checks.whole("--homework", homework, 0, MAX_STUDENTS)
+    if groups and plan == "90":
+        raise InputError("--plan 90 has no time for mystery trials. Leave out --groups.")
     # A fixed default would let any student print the answer key.
     seed = secrets.randbelow(10**9) if seed is None else checks.whole("--seed", seed)
     check_folder(out)
-    names = (*FOLDERS, "lite") if browser else FOLDERS
+    names = [*FOLDERS, *(["lite"] if browser else []), *(["homework"] if homework else [])]
     if taken := [out / name for name in names if (out / name).exists()]:
         raise InputError(f"{taken[0]} exists, and may hold someone's work. Name another folder.")
     out.mkdir(parents=True, exist_ok=True)
     # Work out of sight, so that a failure or Ctrl-C leaves no half-made workshop in the way.
     with tempfile.TemporaryDirectory(prefix=".vecross-", dir=out) as scratch:
         students, instructor = (Path(scratch) / name for name in FOLDERS)
-        for name in EXAMPLE_NAMES:
-            write_atomically(students / "data" / f"{name}.csv", example_csv(name))
-        shutil.copytree(students / "data", instructor / "data")
-        contents = _write_chapters(students, instructor)
-        mysteries = [
-            f"group_{number:0{len(str(groups))}}/{MYSTERY_NOTEBOOK}"
-            for number in range(1, groups + 1)
-        ]
-        activities: dict[str, Mapping[str, str | int]] = {
-            "first_fit/first_fit.ipynb": {},
-            LOOKS: {"seed": int(np.random.default_rng([seed, 1]).integers(2**62))},
-            **dict(zip(mysteries, mystery_parameters(groups, seed), strict=True)),
-        }
-        _write_activities(students, instructor, activities)
+        _write_pages(students, instructor, plan)
+        contents = _write_notebooks(students, instructor, plan, seed)
         if groups:
-            _write_answer_key(instructor, mysteries, seed)
-        _write_pages(students, instructor)
+            contents += _write_mysteries(students, instructor, groups, seed)
+        if homework:
+            write_homework(Path(scratch) / "homework", homework, seed)
         wheel = wheels.own_wheel(students)
         for folder in (students, instructor):
-            parts = [folder.name, f"{folder.name}_groups"] if groups else [folder.name]
-            notes = [read_text(WORKSHOP / f"{part}.md") for part in (*parts, "running")]
-            readme = "\n".join([*notes, contents]).replace("WHEEL", wheel.name)
-            write_atomically(folder / "README.md", readme)
+            opening, running = (read_text(WORKSHOP / f"{n}.md") for n in (folder.name, "running"))
+            readme = "\n".join([opening, contents, running]).replace("WHEEL", wheel.name)
+            write_atomically(folder / "README.md", readme.replace("SEED", str(seed)))
         if browser:
             _write_site(students, Path(scratch) / "lite", pyodide, contents)
         shutil.copy(wheel, instructor)
@@ -81,45 +80,63 @@ def write_workshop(
             (Path(scratch) / name).rename(out / name)
 
 
-def _write_chapters(students: Path, instructor: Path) -> str:
-    """Write both copies of every notebook, and return a list of them in Markdown."""
-    numbers = {f"{Path(page).name}.ipynb": number for page, number in chapter_numbers(ROOT).items()}
-    files = {path.name: path.name for path in notebooks(ROOT)}
-    files |= {name: f"{number:02}_{name}" for name, number in numbers.items()}
-    contents = "## Chapters\n\n"
-    for path in notebooks(ROOT):
-        name, solved = files[path.name], instructor_copy(ROOT, path, files)
-        nbformat.write(solved, instructor / name)
-        nbformat.write(student_copy(solved), students / name)
-        number = f"{numbers[path.name]}. " if path.name in numbers else ""
-        title = solved.cells[0].source.splitlines()[0].lstrip("# ")
-        contents += f"- [{number}{title}]({name})\n"
+def _write_notebooks(students: Path, instructor: Path, plan: str | None, seed: int) -> str:
+    """Write both copies of a plan's notebooks, or of all, and return the page that lists them."""
+    sources = {path.stem: path for path in notebooks(ROOT)}
+    if plan:
+        page = read_text(WORKSHOP / f"plan_{LESSON_PLANS[plan]}.md")
+        names = list(dict.fromkeys(_NAMED.findall(page)))
+        numbers = {name: number for number, name in enumerate(names, start=1)}
+    else:
+        page = read_text(WORKSHOP / "plan_none.md") + "".join(f"- {{{n}}}\n" for n in sources)
+        names = _NAMED.findall(page)
+        numbers = {Path(name).name: number for name, number in chapter_numbers(ROOT).items()}
+    files = {f"{name}.ipynb": f"{name}.ipynb" for name in names}
+    files |= {f"{name}.ipynb": f"{number:02}_{name}.ipynb" for name, number in numbers.items()}
+    looks = {"seed": int(np.random.default_rng([seed, 1]).integers(2**62))}
+    activities = {
+        files[f"{name}.ipynb"]: (f"{name}.ipynb", parameters)
+        for name, parameters in (("looks", looks), ("first_fit", {}))
+        if name in names
+    }
+    _write_activities(students, instructor, activities)
+    links = {}
+    for name in names:
+        file = files[f"{name}.ipynb"]
+        if name in sources:
+            solved = instructor_copy(ROOT, sources[name], files)
+            nbformat.write(solved, instructor / file)
+            nbformat.write(student_copy(solved), students / file)
+        title = nbformat.read(students / file, as_version=4).cells[0].source.splitlines()[0]
+        links[name] = f"[{title.lstrip('# ')}]({file})"
     notes = read_text(ROOT / "book" / "instructors.md")
     write_atomically(instructor / "teaching_notes.md", relink(notes, files, cited_addresses(ROOT)))
-    return contents
+    return page.format_map(links)
 
 
 def _write_activities(
-    students: Path, instructor: Path, activities: Mapping[str, Mapping[str, str | int]]
+    students: Path, instructor: Path, activities: Mapping[str, tuple[str, Mapping[str, object]]]
 ) -> None:
-    """Each notebook, run with its parameters, in a folder with the trials that it simulates."""
-    for name, parameters in activities.items():
+    """Run each file's template with its parameters, and hand it out with the trials that it made."""
+    for name, (template, parameters) in activities.items():
         # Papermill only sets the parameters. Its runner would change this process's directory,
         # and would take braces in a path for format fields.
-        notebook = load_notebook_node(str(WORKSHOP / Path(name).name))
+        notebook = load_notebook_node(str(WORKSHOP / template))
         if parameters:
             notebook = parameterize_notebook(notebook, parameters)
-        (instructor / name).parent.mkdir()
+        for folder in (students, instructor):
+            (folder / name).parent.mkdir(exist_ok=True)
         nbformat.write(notebook, instructor / name)
     execute_files([instructor / name for name in activities])
-    for name in activities:
+    for name, (template, _) in activities.items():
         solved = instructor_copy(ROOT, instructor / name, {})
         nbformat.write(solved, instructor / name)
-        shutil.copytree((instructor / name).parent, (students / name).parent)
+        for trial in (instructor / name).parent.glob("*.csv"):
+            shutil.copy(trial, (students / name).parent)
         handout = student_copy(solved)
         for cell in handout.cells:
             # Students must not see a look before they run it.
-            if name == LOOKS and cell.cell_type == "code":
+            if template == "looks.ipynb" and cell.cell_type == "code":
                 cell.outputs = []
         nbformat.write(handout, students / name)
 
@@ -127,39 +144,42 @@ def _write_activities(
 def _write_site(students: Path, site: Path, pyodide: Path | None, contents: str) -> None:
     """The students' notebooks in JupyterLite, behind a page that links to everything."""
     lite.build_site(students, site, pyodide, home=".")
-    shutil.copyfile(students / "explorers.html", site / "explorers.html")
+    write_atomically(site / "explorers.html", slides.explorers("[Opening page](index.html)\n\n"))
     shutil.make_archive(str(site / "students"), "zip", students.parent, students.name)
-    groups = " · ".join(
-        f"[Group {int(folder.name.removeprefix('group_'))}]({folder.name}/{MYSTERY_NOTEBOOK})"
-        for folder in sorted(students.glob("group_*"))
-    )
-    opening = read_text(WORKSHOP / "site.md")
-    opening = opening.replace("GROUPS", f"- Your group's mystery trial: {groups}" if groups else "")
-    write_atomically(
-        site / "index.html", slides.opening_page(opening.replace("CHAPTERS", contents))
-    )
+    opening = read_text(WORKSHOP / "site.md").replace("CONTENTS", contents)
+    write_atomically(site / "index.html", slides.opening_page(opening))
 
 
-def _write_pages(students: Path, instructor: Path) -> None:
-    for plan, name in slides.PLANS.items():
-        deck, notes = slides.deck_and_notes(ROOT, plan)
-        write_atomically(instructor / f"slides_{name}.html", deck)
-        write_atomically(instructor / f"notes_{name}.html", notes)
+def _write_pages(students: Path, instructor: Path, plan: str | None) -> None:
+    for each in [plan] if plan else LESSON_PLANS:
+        deck, notes = slides.deck_and_notes(ROOT, each)
+        write_atomically(instructor / f"slides_{LESSON_PLANS[each]}.html", deck)
+        write_atomically(instructor / f"notes_{LESSON_PLANS[each]}.html", notes)
     for folder in (students, instructor):
         write_atomically(folder / "explorers.html", slides.explorers())
-        shutil.copyfile(ROOT / "book/_static/idea.svg", folder / "idea.svg")
-    shutil.copyfile(WORKSHOP / "rubric.md", instructor / "rubric.md")
+        if not plan:
+            shutil.copyfile(ROOT / "book/_static/idea.svg", folder / "idea.svg")
+            for name in EXAMPLE_NAMES:
+                write_atomically(folder / "data" / f"{name}.csv", example_csv(name))
 
 
-def _write_answer_key(instructor: Path, mysteries: list[str], seed: int) -> None:
-    options = f"--groups {len(mysteries)} --seed {seed}"
-    parts = ["# Answer key", f"To make the same trials again, use `{options}`."]
-    for number, name in enumerate(mysteries, start=1):
+def _write_mysteries(students: Path, instructor: Path, groups: int, seed: int) -> str:
+    """Write each group's trial, the answer key and the rubric, and return links for the groups."""
+    hands = {
+        f"group_{number:0{len(str(groups))}}/{MYSTERY_NOTEBOOK}": (MYSTERY_NOTEBOOK, parameters)
+        for number, parameters in enumerate(mystery_parameters(groups, seed), start=1)
+    }
+    _write_activities(students, instructor, hands)
+    parts, links = ["# Answer key"], []
+    for number, name in enumerate(hands, start=1):
         cells = nbformat.read(instructor / name, as_version=4).cells
         (cell,) = [cell for cell in cells if "answer-key" in tags(cell)]
         said = [output.data["text/markdown"] for output in cell.outputs if "data" in output]
         parts += [f"## Group {number}", *said, f"[The worked analysis]({name})"]
+        links.append(f"[Group {number}]({name})")
     write_atomically(instructor / "answer_key.md", "\n\n".join(parts) + "\n")
+    shutil.copy(WORKSHOP / "rubric.md", instructor)
+    return read_text(WORKSHOP / "groups.md").replace("GROUPS", " · ".join(links))
 
 
 def mystery_parameters(groups: int, seed: int) -> list[dict[str, str | int]]:
