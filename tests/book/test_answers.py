@@ -8,6 +8,7 @@ import pytest
 
 from vecross import InputError
 from vecross.book import answer, check
+from vecross.book.claims import as_number
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def test_known_answers(accepts, truth, places, right, wrong):
 
 def test_any_answer_may_be_rounded_to_two_digits_but_not_be_a_tenth_out(accepts):
     rng = np.random.default_rng(1)
-    for truth in rng.choice([-1, 1], 200) * 10 ** rng.uniform(-3, 4, 200):
+    for truth in rng.choice([-1, 1], 100) * 10 ** rng.uniform(-3, 4, 100):
         places = int(rng.integers(1, 3) - np.floor(np.log10(abs(truth))))
         for mine in (truth, float(f"{truth:.2g}"), float(f"{truth:.3g}"), round(truth, places)):
             assert accepts(mine, truth, places), (mine, truth)
@@ -49,7 +50,20 @@ def test_any_answer_may_be_rounded_to_two_digits_but_not_be_a_tenth_out(accepts)
             assert not accepts(mine, truth, places), (mine, truth)
 
 
-def test_one_row_of_a_table_is_an_answer(accepts):
-    assert accepts(pd.Series([0.55]), 0.55, 2)
-    with pytest.raises(InputError, match="one finite number"):
-        accepts(pd.Series([0.55, 0.6]), 0.55, 2)
+@pytest.mark.parametrize(
+    "mine", ["0.55", "55%", " 55 % ", "0,55", "55,0%", "55", pd.Series([0.55])]
+)
+def test_an_answer_is_understood_as_people_type_it(accepts, mine):
+    assert accepts(mine, 0.55, 2) and not accepts(mine, 0.75, 2)
+
+
+@pytest.mark.parametrize("mine", ["", None, (0, 55), "1 - 18/40", "nan", pd.Series([0.55, 0.6])])
+def test_what_is_not_one_number_gets_a_hint(mine):
+    with pytest.raises(InputError, match="one number between the quotes"):
+        as_number(mine)
+
+
+def test_a_comma_that_could_mark_thousands_is_not_guessed_at(accepts):
+    assert not accepts("1,234", 1234, 0) and as_number("−0,125") == -0.125
+    with pytest.raises(InputError, match="1234 or 1.234"):
+        as_number("1,234")

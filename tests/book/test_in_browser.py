@@ -146,7 +146,7 @@ def test_a_students_notebook_runs_from_the_opening_page(browser, serve, course):
         launch(tab, address, "Your first fit")
         ran = nbformat.reads(tab.evaluate(RUN), 4)
     assert "Traceback" not in words(ran), words(ran)[-3000:]
-    stored = numbers(nbformat.read(course / "students/first_fit/first_fit.ipynb", 4))
+    stored = numbers(nbformat.read(course / "students/first_fit.ipynb", 4))
     assert numbers(ran) == stored != []
 
 
@@ -155,8 +155,8 @@ def test_a_check_run_too_soon_says_what_to_do_and_again_after_a_reload(browser, 
         tab.set_default_timeout(300_000)
         launch(tab, address, "Your first fit")
         tab.evaluate(SELECT_THE_CHECK)
-        tab.locator(".jp-mod-active").get_by_text("None", exact=True).dblclick()
-        tab.keyboard.type("0.35")
+        tab.locator(".jp-mod-active").get_by_text('""', exact=True).click()
+        tab.keyboard.type("67%")
         for _ in range(2):
             tab.evaluate(SELECT_THE_CHECK)
             tab.keyboard.press("Control+Enter")

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import vecross
+from vecross.base.options import LESSON_PLANS
 from vecross.base.resources import DATA, ROOT
 from vecross.publish import slides
 
@@ -38,23 +39,25 @@ def rows(title):
 
 
 deck_and_notes = functools.cache(slides.deck_and_notes)
-ONE_DECK = pytest.mark.parametrize("deck", ["short"], indirect=True)  # Both have the same script.
+ONE_DECK = pytest.mark.parametrize("deck", ["90"], indirect=True)  # Both have the same script.
 
 
-@pytest.fixture(params=slides.PLANS)
+@pytest.fixture(params=LESSON_PLANS)
 def deck(request, tmp_path):
     path = tmp_path / "deck.html"
     path.write_text(deck_and_notes(ROOT, request.param)[0], encoding="utf-8")
     return path
 
 
-@pytest.mark.parametrize("size", [(1280, 720), (1024, 768)])
-def test_no_slide_overflows_or_fetches(deck, browser, size):
-    with browser.new_page(viewport={"width": size[0], "height": size[1]}) as tab:
+def test_no_slide_overflows_or_fetches(deck, browser):
+    with browser.new_page(viewport={"width": 1280, "height": 720}) as tab:
         asked = []
         tab.on("request", lambda request: asked.append(request.url))
         tab.goto(deck.as_uri())
         assert tab.evaluate(SPILLS) == [] and len(asked) == 1
+        tab.set_viewport_size({"width": 1024, "height": 768})
+        tab.evaluate("fitText()")
+        assert tab.evaluate(SPILLS) == []
         assert "$" not in tab.locator("body").inner_text()
         tab.evaluate("document.querySelector('section > div').innerHTML = '<p>more</p>'.repeat(20)")
         assert len(tab.evaluate(SPILLS)) == 1
@@ -76,7 +79,7 @@ def test_the_notes_follow_through_reloads_in_a_window_that_the_class_does_not_se
     with browser.new_page() as tab:
         tab.goto(deck.as_uri())
         notes = open_notes(tab)
-        notes.get_by_text("Write the vote on the board").wait_for()
+        notes.get_by_text("Tell the story").wait_for()
         notes.keyboard.press("ArrowRight")
         notes.get_by_text("Give pairs three minutes").wait_for()
         assert_both_show(tab, notes, 2)
@@ -100,18 +103,28 @@ def test_the_notes_follow_through_reloads_in_a_window_that_the_class_does_not_se
 
 
 @ONE_DECK
-def test_long_notes_scroll_and_leave_the_slide_alone(deck, browser):
+def test_a_clicker_and_a_typed_number_move_the_slides_from_either_window(deck, browser):
     with browser.new_page() as tab:
         tab.goto(deck.as_uri())
         notes = open_notes(tab)
         notes.set_viewport_size({"width": 400, "height": 200})
-        for number, key in enumerate(["ArrowDown", "PageDown", " "], start=1):
+        assert_both_show(tab, notes, 1)
+        notes.keyboard.press("ArrowDown")
+        notes.wait_for_function("scrollY >= 40")
+        assert_both_show(tab, notes, 1)
+        for window, keys, number in [
+            (notes, "PageDown", 2),
+            (tab, "PageDown", 3),
+            (notes, "PageUp", 2),
+            (tab, "1 6 Enter", 16),
+            (notes, "9 Escape 7 Enter", 7),
+            (tab, "9 9 Enter", tab.locator("section").count()),
+        ]:
+            for key in keys.split():
+                window.keyboard.press(key)
             assert_both_show(tab, notes, number)
-            notes.wait_for_function("scrollY == 0")
-            notes.keyboard.press(key)
-            notes.wait_for_function("scrollY >= 40")
-            assert_both_show(tab, notes, number)
-            tab.keyboard.press(key)
+        tab.goto(f"{deck.as_uri()}#4")
+        assert_both_show(tab, notes, 4)
 
 
 def test_each_exercise_is_followed_by_its_answer(deck):
@@ -132,7 +145,7 @@ def test_each_answer_has_the_numbers_of_the_chapters_solution(deck):
 
 def test_the_plans_cover_their_decks_and_time_the_notes():
     page = (ROOT / "book/instructors.md").read_text(encoding="utf-8")
-    for plan, heading in zip(slides.PLANS, ("Ninety minutes", "Half a day"), strict=True):
+    for plan, heading in zip(LESSON_PLANS, ("Ninety minutes", "Half a day"), strict=True):
         table = page.split(f"## {heading}")[1].split("\n## ")[0]
         notes = deck_and_notes(ROOT, plan)[1].split("<h3>")[1:]
         covered = []
@@ -143,33 +156,15 @@ def test_the_plans_cover_their_decks_and_time_the_notes():
             for title in re.findall(r"\*(.+?)\*", activity):
                 assert any(f": {title}</h3>" in notes[number - 1] for number in numbers), title
         assert covered == list(range(1, len(notes) + 1))
-
-
-def test_each_group_is_sent_to_a_section_that_exists():
-    readings = re.findall(r"\{chapter (\w+)\} \| (.*) \|", slide("Six things"))
-    assert len(readings) == 6
-    for chapter, headings in readings:
-        notebook = (ROOT / f"notebooks/{chapter}.ipynb").read_text(encoding="utf-8")
-        for heading in re.split(r"; | \(in ", headings.rstrip(")")):
-            assert f"## {heading}\\n" in notebook, (chapter, heading)
-
-
-def test_the_early_crossover_is_that_of_the_explorer(browser):
-    with browser.new_page() as tab:
-        tab.set_content(slides.explorers())
-        for label, time in (("one year", "1"), ("three months", "0.25")):
-            tab.locator("input[name=tau]").fill(time)
-            se = tab.locator("[data-result=crossover-intercept]").inner_text()
-            power = tab.locator("[data-result=crossover-power]").inner_text()
-            assert f"| At {label} | {se} | {power} |" in slide("An early crossover")
+        for number in re.findall(r"go to slide (\d+)", table):
+            assert "runs from" in notes[int(number) - 1]
 
 
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        ("Exercise: two_periods No such title", r"(?s)'No such title'.* 0 match.*1\. Fewer cases"),
-        ("# A\nFigure: two_periods 99", "figure '99' of two_periods.ipynb"),
-        ("# A\nFigure: absent 1", "absent.ipynb"),
+        ("Exercise: two_periods absent", "two_periods.ipynb with the tag slide-absent"),
+        ("# A\nFigure: absent any", "absent.ipynb"),
         ("# A\n{chapter absent}", "does not number"),
         ("# A\n$\\absent$", "cannot set the formula"),
     ],
@@ -180,7 +175,7 @@ def test_what_is_missing_is_named(tmp_path, source, message):
         shutil.copyfile(ROOT / name, tmp_path / name)
     (tmp_path / "book/workshop/slides.md").write_text(source, encoding="utf-8")
     with pytest.raises((vecross.InputError, OSError), match=message):
-        slides.deck_and_notes(tmp_path, "short")
+        slides.deck_and_notes(tmp_path, "90")
 
 
 def test_the_worked_counts_are_right():

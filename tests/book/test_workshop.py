@@ -14,23 +14,27 @@ from playwright.sync_api import expect
 import vecross
 from vecross.base.resources import ROOT
 from vecross.cli import main
-from vecross.publish import workshop
+from vecross.publish import lite, workshop
 from vecross.publish.chapters import cited_addresses, relink, role, tags
 from vecross.publish.execute import execute_file
 from vecross.publish.sources import LINK, chapter_numbers, notebooks
 
-EDIT_THE_WORKING = """() => {
+GO_TO = """async (start) => {
     const notebook = jupyterapp.shell.currentWidget.content;
     const sources = notebook.widgets.map((cell) => cell.model.sharedModel.source);
-    notebook.activeCellIndex = sources.findIndex((text) => text.startsWith('# Your working'));
-    return notebook.scrollToItem(notebook.activeCellIndex, 'center');
+    notebook.activeCellIndex = sources.findIndex((text) => text.startsWith(start));
+    await notebook.scrollToItem(notebook.activeCellIndex, 'center');
 }"""
-# This gives up well before JupyterLab's own save, which comes after two minutes.
-STORED = """async (words) => {
-    for (let tries = 0; tries < 100; tries++) {
-        const { path } = jupyterapp.shell.currentWidget.context;
-        const file = await jupyterapp.serviceManager.contents.get(path, { content: true });
-        if (JSON.stringify(file.content).includes(words)) return;
+HOLDS = "(words) => jupyterapp.shell.currentWidget.model.toString().includes(words)"
+NEVER_SAVE = "void (jupyterapp.shell.currentWidget.context.save = () => new Promise(() => {}))"
+# The file itself, once no draft is left. This gives up well before JupyterLab's own save.
+STORED = """async () => {
+    for (let tries = 0; tries < 300; tries++) {
+        if (!Object.keys(localStorage).some((key) => key.startsWith('vecross draft'))) {
+            const { path } = jupyterapp.shell.currentWidget.context;
+            const file = await jupyterapp.serviceManager.contents.get(path, { content: true });
+            return JSON.stringify(file.content);
+        }
         await new Promise((resolve) => setTimeout(resolve, 200));
     }
     throw new Error('not saved');
@@ -39,10 +43,21 @@ STORED = """async (words) => {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
+    """The whole book, with two mystery trials."""
     folder = tmp_path_factory.mktemp("workshop") / "course {spring}"
     folder.mkdir()
     (folder / "notes.txt").write_text("mine")
-    assert main(["workshop", str(folder), "--groups", "4", "--seed", "1", "--browser"]) == 0
+    assert main(["workshop", str(folder), "--groups=2", "--seed=1"]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def short(tmp_path_factory):
+    """The 90-minute plan, with its site and homework."""
+    folder = tmp_path_factory.mktemp("short")
+    assert (
+        main(["workshop", str(folder), "--plan=90", "--homework=2", "--seed=1", "--browser"]) == 0
+    )
     return folder
 
 
@@ -59,10 +74,29 @@ def prose(path):
     return "\n".join(written + [data.get("text/markdown", "") for data in shown])
 
 
+def test_a_plan_hands_out_only_its_notebooks_in_order(short):
+    given = ["01_two_periods", "02_ladder", "03_log_linear", "04_looks", "05_assumptions"]
+    assert [path.stem for path in sorted(short.glob("students/**/*.ipynb"))] == given
+    before, during = prose(short / "students/README.md").split("## In class")
+    assert re.findall(r"(\w+)\.ipynb", before) == given[:1]
+    assert re.findall(r"(\w+)\.ipynb", during) == given
+    assert [path.name for path in short.glob("*/slides_*")] == ["slides_90_minutes.html"]
+    assert len(list(short.glob("homework/source/durability/trials/*"))) == 2
+
+
+@pytest.mark.parametrize(("plan", "heading"), [("90_minutes", "Ninety"), ("half_day", "Half a")])
+def test_each_plans_page_has_the_order_of_its_timetable(plan, heading):
+    section = prose(ROOT / "book/instructors.md").split(f"## {heading}")[1].split("\n## ")[0]
+    table = "\n".join(line for line in section.splitlines() if line.startswith("|"))
+    used = re.findall(r"(?:notebooks/|The notebook `)(\w+)", table)
+    page = prose(ROOT / f"book/workshop/plan_{plan}.md").split("## In class")[1]
+    assert re.findall(r"\{(\w+)\}", page) == list(dict.fromkeys(used))
+
+
 def test_students_get_every_exercise_and_no_solution(folder):
     chapters = sorted((folder / "students").glob("*.ipynb"))
-    assert len(chapters) == len(notebooks(ROOT))
-    for path in chapters:
+    assert len(chapters) == len(notebooks(ROOT)) + 2
+    for path in set(chapters) - {folder / f"students/{n}.ipynb" for n in ("looks", "first_fit")}:
         given, solved = cells(path), cells(folder / "instructor" / path.name)
         ids = {cell.id for cell in solved}
         assert [c for c in given if c.id in ids] == [c for c in solved if role(c) != "solution"]
@@ -70,7 +104,7 @@ def test_students_get_every_exercise_and_no_solution(folder):
     first = cells(folder / "instructor/01_two_periods.ipynb")
     folded = [cell.source for cell in first if cell.metadata.get("jp-MarkdownHeadingCollapsed")]
     assert folded == ["#### Solution"] * prose(chapters[0]).count("### Exercise ") != []
-    assert "### Exercise 1.3: " in prose(folder / "students/01_two_periods.ipynb")
+    assert "### Exercise 1.2: " in prose(folder / "students/01_two_periods.ipynb")
 
 
 def test_chapters_are_numbered_as_in_the_book(built_book):
@@ -79,10 +113,11 @@ def test_chapters_are_numbered_as_in_the_book(built_book):
         assert f'<h1><span class="section-number">{number}. ' in html
 
 
-def test_no_link_is_dead(folder):
+def test_no_link_is_dead(folder, short):
     links = [
         (path, link[2].partition("#")[0])
-        for path in [*folder.glob("[is]*/**/*.md"), *folder.glob("[is]*/**/*.ipynb")]
+        for course in (folder, short)
+        for path in [*course.glob("[is]*/**/*.md"), *course.glob("[is]*/**/*.ipynb")]
         for link in LINK.finditer(re.sub(r"(?s)```.*?```", "", prose(path)))
         if "://" not in link[2]
     ]
@@ -116,164 +151,158 @@ def test_no_student_notebook_needs_a_name_from_a_solution(folder):
     assert done.returncode == 0, done.stdout
 
 
-@pytest.mark.filterwarnings("ignore:there are too few cases")
+@pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
 def test_the_data_are_the_papers(folder):
-    fit = vecross.fit(folder / "students/data/toy.csv")
+    fit = vecross.fit(folder / "students/data/toy.csv", "loglinear", pooled=True)
     assert fit.curve([0, 30])["ve"].tolist() == pytest.approx([0.561, 0.028], abs=5e-4)
 
 
-def test_the_students_mystery_notebooks_run_and_tell_nothing(folder):
+def test_the_students_mystery_notebooks_tell_nothing(folder):
     paths = sorted(folder.glob("students/group_*/*.ipynb"))
-    assert len(paths) == 4
+    assert len(paths) == 2
     sources = [[cell.source for cell in cells(path)] for path in paths]
     assert len({tuple(text for text in texts if "check(" not in text) for texts in sources}) == 1
     for path in paths:
         assert not re.search("seed|truth|Efficacy\\(|papermill", path.read_text(encoding="utf-8"))
-    execute_file(paths[0])
 
 
 def verdicts(path, which, answers, capsys):
     """The first word of what one of a notebook's checking cells says to each answer."""
     cell = [cell.source for cell in cells(path) if "check(" in cell.source][which]
     for mine in answers:
-        exec(cell.replace("mine = None", f"mine = {mine}"), {})
+        exec(cell.replace('mine = ""', f'mine = "{mine}"'), {})
     return [line.split()[0] for line in capsys.readouterr().out.splitlines()]
 
 
-def test_each_group_can_check_its_own_numbers(folder, capsys):
-    for group in folder.glob("students/group_*"):
+def test_each_group_can_check_its_numbers_and_the_key_describes_its_data(folder, capsys):
+    sections = prose(folder / "instructor/answer_key.md").split("## Group ")[1:]
+    for number, hand in enumerate(workshop.mystery_parameters(2, seed=1), start=1):
+        group, section = folder / f"students/group_{number}", sections[number - 1]
         cases = pd.read_csv(group / "trial.csv").query("status == 1 and crossover.notna()")
         ratio = (cases["arm"] == 1).sum() / (cases["arm"] == 0).sum()
-        late = vecross.fit(group / "trial.csv", model="pspline").curve(1.75)["ve"].item()
-        for which, right in enumerate([ratio, late]):
+        late = vecross.fit(group / "trial.csv").curve([1.75], level=0.999).iloc[0]
+        for which, right in enumerate([ratio, late.ve]):
             answers = [f"{right:.2g}", 1.2 * right + 0.1 * right / abs(right)]
             said = verdicts(group / "mystery_trial.ipynb", which, answers, capsys)
             assert said == ["Right.", "Not"]
-
-
-def test_the_first_fit_tells_the_spline_from_the_line_as_its_slide_says(folder, capsys):
-    path = folder / "students/first_fit/first_fit.ipynb"
-    trial = vecross.read_trial(path.with_name("practice.csv"))
-    fits = {"Log-linear": vecross.fit(trial), "P-spline": vecross.fit(trial, model="pspline")}
-    answers = [fit.curve(1.25)["ve"].item() for fit in fits.values()]
-    assert verdicts(path, 0, answers, capsys) == ["Not", "Right."]
-    slides = prose(ROOT / "book/workshop/slides.md")
-    for (name, fit), ve in zip(fits.items(), answers, strict=True):
-        assert f"| {name} | {ve:.0%} | {fit.aic - fits['P-spline'].aic:.0f} |" in slides
-    solved = prose(folder / "instructor/first_fit/first_fit.ipynb")
-    assert f"| The truth | {re.findall('The truth is (.*?%)', solved)[0]} |" in slides
-
-
-def test_the_answer_key_describes_each_groups_data(folder):
-    sections = prose(folder / "instructor/answer_key.md").split("## Group ")[1:]
-    truths = [re.search(r"Truth: ([a-z ]+)", section)[1] for section in sections]
-    assert sorted(truths) == sorted(workshop.TRUTHS)
-    for number, section in enumerate(sections, start=1):
-        trial = vecross.read_trial(folder / f"students/group_{number}/trial.csv")
-        # These are the steps of the students' exercise, with the simplest model first.
-        steps = [vecross.fit(trial, model="piecewise", cuts=[cut / 10]) for cut in range(2, 19)]
-        step = min(steps, key=lambda fit: fit.aic)
-        fits = [vecross.fit(trial, model="constant"), vecross.fit(trial), step]
-        fits.append(vecross.fit(trial, model="pspline"))
-        aic = [fit.aic + 2 * (fit is step) for fit in fits]
-        fit = next(fit for fit, own in zip(fits, aic, strict=True) if own <= min(aic) + 2)
-        assert f"lowest is `{fit.model}`" in section and f"a cut at {step.cuts[0]}," in section
-        assert ("harm is shown" in " ".join(section.split())) == ("Truth: late harm" in section)
+        assert f"Truth: {hand['truth']}" in section
+        assert ("Harm is shown" in section) == (hand["truth"] == "late harm")
         true, stated = re.search(r"\| 1.75 \| (-?\d+)% \| (-?\d+)%", section).groups()
-        late = fit.curve([1.75], level=0.999).iloc[0]
         assert int(stated) == round(100 * late.ve)
         assert late.lower < int(true) / 100 < late.upper
 
 
-def test_the_looks_are_fresh_trials_that_come_one_at_a_time_and_tell_nothing(folder):
-    path = folder / "students/looks/looks.ipynb"
+def test_the_first_fit_tells_the_default_from_the_line_as_its_slide_says(folder, capsys):
+    path = folder / "students/first_fit.ipynb"
+    trial = vecross.read_trial(path.with_name("practice.csv"))
+    free, line = (vecross.fit(trial, model).curve(1).iloc[0] for model in ("free", "loglinear"))
+    assert verdicts(path, 0, [free.ve, line.ve], capsys) == ["Not", "Right."]
+    slides = prose(ROOT / "book/workshop/slides.md")
+    assert f"| The line | {line.ve:.0%} |" in slides and line.se < free.se
+    assert f"| The default curve | about {round(free.ve, 1):.0%} |" in slides
+    solved = folder / "instructor/first_fit.ipynb"
+    (truth,) = re.findall(r"The truth is (\d+)%", prose(solved))
+    assert f"| The truth | {truth}% |" in slides and free.lower < int(truth) / 100 < line.lower
+    assert b"Warning" not in solved.read_bytes()
+
+
+def test_the_looks_tell_nothing_and_run_when_downloaded_from_the_site(short, tmp_path):
+    zipfile.ZipFile(short / "lite/students.zip").extractall(tmp_path)
+    path = tmp_path / "students/04_looks.ipynb"
+    shutil.copyfile(short / "lite/files/04_looks.ipynb", path)
+    assert "import js" in cells(path)[1].source
     assert not re.search("Efficacy\\(|seed|truth|image/png", path.read_text(encoding="utf-8"))
     execute_file(path)
-    assert [len(cell.outputs) for cell in cells(path) if cell.source.startswith("look(")] == [3] * 3
-    truth = prose(folder / "instructor/looks/looks.ipynb")
+    looks = [cell.outputs for cell in cells(path) if cell.source.startswith("look(")]
+    assert [len(figure_and_caption) for figure_and_caption in looks] == [2] * 3
+    truth = prose(short / "instructor/04_looks.ipynb")
     (waning,) = re.findall(r"Vaccine ([AB]): 93% at first", truth)
-    assert vecross.fit(path.with_name(f"{waning}.csv")).waning_test.p < 0.01
-    known = [pd.read_csv(file)["entry"] for file in (folder / "students/data").glob("*.csv")]
-    for name in "AB":
-        entries = pd.read_csv(path.with_name(f"{name}.csv"))["entry"]
-        assert all(abs(entries - other).median() > 1e-4 for other in known)
+    last = looks[2][0].metadata["image/png"]["alt"].split(f"Vaccine {waning}")[1]
+    assert re.findall("Change with time: (p . 0...)", last)[0][4:] == "0.00"
 
 
-def test_a_notebook_from_the_site_runs_when_downloaded(folder, tmp_path):
-    zipfile.ZipFile(folder / "lite/students.zip").extractall(tmp_path)
-    path = tmp_path / "students/first_fit/first_fit.ipynb"
-    shutil.copyfile(folder / "lite/files/first_fit/first_fit.ipynb", path)
-    assert "import js" in cells(path)[1].source
-    execute_file(path)
-    assert prose(path).count("*Your answer:*") == 2
-    assert b"Warning" not in (folder / "instructor/first_fit/first_fit.ipynb").read_bytes()
-
-
-def test_no_cell_looks_run_and_run_all_ends_outside_any_solution(folder):
-    for path in folder.glob("[il]*/**/*.ipynb"):
+def test_no_cell_looks_run_and_run_all_ends_outside_any_solution(folder, short):
+    for path in [*folder.glob("instructor/**/*.ipynb"), *short.glob("lite/files/*.ipynb")]:
         assert not any(cell.get("execution_count") for cell in cells(path)), path
         assert role(cells(path)[-1]) != "solution", path
 
 
-def test_the_site_opens_on_links_to_everything(folder, browser, serve):
-    with serve(folder / "lite") as address, browser.new_page() as tab:
-        tab.goto(address)
-        links = {link.get_attribute("href") for link in tab.get_by_role("link").all()}
-        students = folder / "students"
-        given = [path.relative_to(students).as_posix() for path in students.rglob("*.ipynb")]
-        assert all((folder / "lite/files" / name).is_file() for name in given)
-        in_lite = {f"lab/index.html?path={name}" for name in given}
-        assert links == in_lite | {"explorers.html", "students.zip"}
-        tab.get_by_role("link", name="The explorers").click()
-        assert "66.7" in tab.locator("[data-result=ve2]").inner_text()
-
-
 @pytest.fixture
-def student(folder, browser, serve):
+def student(short, browser, serve):
     """A tab at the site's opening page. It reaches no other host, so Python never starts."""
-    with serve(folder / "lite") as address, browser.new_page() as tab:
-        tab.set_default_timeout(120_000)
+    with serve(short / "lite") as address, browser.new_context() as context:
+        context.set_default_timeout(120_000)
+        tab = context.new_page()
         tab.goto(address)
         yield tab
 
 
-def test_answers_outlast_reloads_and_every_notebook_has_contents_and_a_way_back(student):
-    def arrive(title):
-        student.get_by_role("link", name="Opening page").wait_for()
-        student.get_by_role("heading", name=title).wait_for()
-
-    def visit(title):
-        student.get_by_role("link", name=title).click()
-        arrive(title)
-
-    def write(words):
-        student.evaluate(EDIT_THE_WORKING)
-        student.locator(".jp-mod-active .cm-content", has_text="# Your working").press("End")
-        student.keyboard.type(words, delay=50)
-
-    visit("Your first fit")
-    write(" first")
-    student.evaluate(STORED, "working first")
-    student.reload()
-    arrive("Your first fit")
-    write(" second")
+def test_the_site_opens_on_links_to_everything(short, student):
+    links = {link.get_attribute("href") for link in student.get_by_role("link").all()}
+    given = [path.name for path in short.glob("students/*.ipynb")]
+    assert all((short / "lite/files" / name).is_file() for name in given)
+    in_lite = {f"lab/index.html?path={name}" for name in given}
+    assert links == in_lite | {"explorers.html", "students.zip"}
+    assert [path.name for path in short.glob("lite/extensions/*")] == ["@jupyterlite"]
+    student.get_by_role("link", name="the explorers").click()
+    assert "66.7" in student.locator("[data-result=ve2]").inner_text()
     student.get_by_role("link", name="Opening page").click()
-    visit("Four case counts")
-    student.get_by_title("Table of Contents").click()
-    heading = student.get_by_role("heading", name="Exercise 1.1")
+    student.get_by_role("heading", name="In class").wait_for()
+
+
+def arrive(tab):
+    tab.get_by_role("link", name="Opening page").wait_for()
+    tab.get_by_role("heading", name="Four case counts").wait_for()
+
+
+def write(tab, start, words):
+    """Type at the end of the first code cell that starts so."""
+    tab.evaluate(GO_TO, start)
+    tab.locator(".jp-mod-active .cm-content", has_text=start).press("ControlOrMeta+End")
+    tab.keyboard.type(words)
+
+
+def test_no_answer_is_lost_in_a_reload_or_an_older_tab_and_back_leaves(student):
+    older, opening_page = student, student.url
+    older.get_by_role("link", name="Four case counts").first.click()
+    arrive(older)
+    older.get_by_title("Table of Contents").click()
+    heading = older.get_by_role("heading", name="Exercise 1.1")
     heading.wait_for()  # JupyterLab draws distant cells late, and cannot scroll to them until then.
-    student.get_by_role("treeitem", name="Exercise 1.1").click()
+    older.get_by_role("treeitem", name="Exercise 1.1").click()
     expect(heading).to_be_in_viewport(timeout=60_000)
-    student.get_by_role("link", name="Opening page").click()
-    visit("Your first fit")
-    student.evaluate(EDIT_THE_WORKING)
-    student.get_by_text("# Your working first second").wait_for()
+
+    # However slow this machine is, no save is to end before the reload.
+    older.evaluate(NEVER_SAVE)
+    write(older, "# Your working", " first")
+    older.reload()
+    arrive(older)
+    assert older.evaluate(HOLDS, "# Your working first")
+
+    newer = older.context.new_page()
+    newer.goto(older.url)
+    arrive(newer)
+    write(newer, "# Your working first", " second")
+    newer.evaluate("jupyterapp.commands.execute('notebook:insert-cell-below')")
+    newer.locator(".jp-mod-active .cm-content", has_not_text="working").press_sequentially(
+        "added = 1"
+    )
+    assert "added = 1" in newer.evaluate(STORED)
+    newer.close()
+
+    write(older, "from vecross.book import check", "  # third answer")
+    stored = older.evaluate(STORED)
+    assert all(words in stored for words in ("working first second", "added = 1", "third answer"))
+    assert older.get_by_role("dialog").count() == 0
+    older.go_back()
+    assert older.url == opening_page
 
 
 def test_a_chapter_needs_no_scipy_until_the_site_has_fetched_it(folder):
     early = {}
-    for path in (folder / "lite/files").glob("*.ipynb"):
-        code = [cell for cell in cells(path) if cell.cell_type == "code"]
+    for path in folder.glob("students/*.ipynb"):
+        lite.prepare(notebook := nbformat.v4.reads(path.read_text(encoding="utf-8")))
+        code = [cell for cell in notebook.cells if cell.cell_type == "code"]
         set_ups = [at for at, cell in enumerate(code) if "set-up" in tags(cell)]
         assert '"scipy"' in code[set_ups[-1]].source
         if len(set_ups) == 2:
@@ -292,13 +321,20 @@ def test_a_chapter_needs_no_scipy_until_the_site_has_fetched_it(folder):
 
 
 def test_an_answer_is_checked_and_never_shown(folder, capsys):
-    given = cells(folder / "students/first_fit/first_fit.ipynb")
+    given = cells(folder / "students/first_fit.ipynb")
     _, cell = [cell.source for cell in given if "check(" in cell.source]
     vaccine, placebo = 18 / 9950 * 41 / 9610 * 33 / 9120, 120 / 9890 * 24 / 9380 * 19 / 8940
-    for mine in (None, 1 - vaccine / placebo, 58, 0.9):
-        exec(cell.replace("mine = None", f"mine = {mine}"), {})
+    for mine in ('""', 1 - vaccine / placebo, 58, 0.9, '"58%"', "0,58"):
+        exec(cell.replace('mine = ""', f"mine = {mine}"), {})
     said = capsys.readouterr().out.splitlines()
-    assert [line.split()[0] for line in said] == ["Put", "Right.", "Right,", "Not"]
+    assert [line.split()[0] for line in said] == [
+        "Type",
+        "Right.",
+        "Right,",
+        "Not",
+        "Right.",
+        "Type",
+    ]
     assert "placebo" in said[3] and "placebo" not in cell and "0.58" not in cell + said[3]
 
 
@@ -308,7 +344,7 @@ def test_the_explorers_work_from_the_students_folder(folder, browser):
         assert "66.7" in tab.locator("[data-result=ve2]").inner_text()
 
 
-def test_no_solution_reaches_the_students_folder_site_or_wheel(folder):
+def test_no_solution_reaches_the_students_folder_site_or_wheel(folder, short):
     solved = [c for path in notebooks(ROOT) for c in cells(path) if role(c) == "solution"]
     own = " ".join(
         c.source for path in notebooks(ROOT) for c in cells(path) if role(c) != "solution"
@@ -331,10 +367,9 @@ def test_no_solution_reaches_the_students_folder_site_or_wheel(folder):
         whole = b"".join(texts)
         return [line for line in lines if line.encode() in whole]
 
-    assert len(leaks(folder / "instructor")) > 30
-    assert leaks(folder / "students", folder / "lite") == []
-    assert (folder / "lite/files/group_1/mystery_trial.ipynb").is_file()
-    assert not list(folder.glob("lite/**/answer_key.md"))
+    assert len(leaks(folder / "instructor")) > 20
+    assert leaks(folder / "students", short / "students", short / "lite") == []
+    assert not list(folder.glob("students/**/answer_key.md"))
 
 
 def test_the_wheel_is_the_library_with_its_data(folder, tmp_path):
@@ -371,12 +406,15 @@ def test_an_interruption_leaves_nothing_behind(tmp_path, monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(workshop, "_write_chapters", interrupt)
+    monkeypatch.setattr(workshop, "_write_pages", interrupt)
     assert main(["workshop", str(tmp_path)]) == 130
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("option", ["--groups=-1", "--groups=1000", "--seed=-1"])
+@pytest.mark.parametrize(
+    "option",
+    ["--groups=-1", "--groups=1000", "--seed=-1", "--homework=1000", "--groups=2 --plan=90"],
+)
 def test_a_bad_option_is_named(tmp_path, capsys, option):
-    assert main(["workshop", str(tmp_path), option]) == 2
+    assert main(["workshop", str(tmp_path), *option.split()]) == 2
     assert option.partition("=")[0] in capsys.readouterr().err

@@ -117,7 +117,7 @@ def _write_notebooks(students: Path, instructor: Path, plan: str | None, seed: i
 def _write_activities(
     students: Path, instructor: Path, activities: Mapping[str, tuple[str, Mapping[str, object]]]
 ) -> None:
-    """Run each file's template with its parameters, and hand it out with the trials that it made."""
+    """Run each file's template with its parameters, and hand it out with its trials."""
     for name, (template, parameters) in activities.items():
         # Papermill only sets the parameters. Its runner would change this process's directory,
         # and would take braces in a path for format fields.
