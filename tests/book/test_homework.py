@@ -2,10 +2,12 @@
 
 import gzip
 import math
+import os
 import re
 import shlex
 import subprocess
 import sys
+import sysconfig
 import zipfile
 
 import nbformat
@@ -23,7 +25,10 @@ GENERATE, *MARK = re.findall(r"(?m)^nbgrader (.*)", GUIDE)
 
 def nbgrader(course, command):
     command = [sys.executable, "-m", "nbgrader", *shlex.split(command)]
-    done = subprocess.run(command, cwd=course, capture_output=True, text=True)
+    # As if the environment were activated, and the user had no kernels of their own.
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    env = os.environ | {"PATH": path, "JUPYTER_DATA_DIR": str(course / ".jupyter")}
+    done = subprocess.run(command, cwd=course, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 
