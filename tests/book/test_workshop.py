@@ -203,7 +203,8 @@ def test_the_first_fit_tells_the_default_from_the_line_as_its_slide_says(folder,
     solved = folder / "instructor/first_fit.ipynb"
     (truth,) = re.findall(r"The truth is (\d+)%", prose(solved))
     assert f"| The truth | {truth}% |" in slides and free.lower < int(truth) / 100 < line.lower
-    assert b"Warning" not in solved.read_bytes()
+    (explained,) = re.findall("Warning: .*", solved.read_text(encoding="utf-8"))
+    assert "3 vaccinated cases" in explained
 
 
 def test_the_looks_tell_nothing_and_run_when_downloaded_from_the_site(short, tmp_path):
