@@ -209,7 +209,7 @@ class Form:
                 if value or name not in (
                     "site",
                     "count",
-                ):  # Left alone, these are as the file shows.
+                ):  # Left alone, these are automatic.
                     columns.append(f"{name}={value or 'none'}")
             elif value in ("yes", "no"):
                 flags.append(name if value == "yes" else f"--no-{name[2:]}")

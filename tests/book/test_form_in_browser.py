@@ -175,7 +175,8 @@ def test_the_sheet_that_is_named_is_the_one_analysed(form, save):
 
     def analysed():
         form.press(READ)
-        return re.search(r"Participants in the file.*\s(\d+)\n", reading.inner_text())[1]
+        expect(form.alert).to_have_text([])
+        return reading.locator("tr", has_text="in the file").first.inner_text().split()[-1]
 
     form.choose(save(sheets, "trial.xlsx"))
     assert "Choose one under “Sheet”" in form.alert.inner_text()
@@ -295,6 +296,13 @@ def test_tables_of_counts_in_their_three_other_forms(form, save):
         form.press(READ)
         reading = form.page.locator("#reading").inner_text()
         assert "80.0% (" in reading and "50.0% (" in reading
+
+
+def test_r_s_table_of_those_at_risk_needs_only_its_columns(form, save):
+    form.choose(TABLES.parent / "ordinary" / "risk_table.csv")
+    form.set({"Nobody crossed over": True})
+    form.press(READ)
+    assert "trapezium" in form.page.locator("#reading").inner_text()
 
 
 def test_a_failed_download_can_be_tried_again(form, server, save):

@@ -62,6 +62,10 @@ function columns(table) {
     if (column) told[part] = column;
     else if (table.named[part].some((name) => !used.includes(name))) told[part] = "none";
   }
+  // Numbers at risk are taken at times, and not in periods.
+  if (told.stop && !columnOf("start") && (columnOf("at_risk") || columnOf("vaccine_at_risk"))) {
+    [told.time, told.stop] = [told.stop, "none"];
+  }
   return told;
 }
 
@@ -106,7 +110,7 @@ function showParts(table) {
   one("#parts").replaceChildren();
   for (const [part, [label, help]] of Object.entries(layout().parts)) {
     const list = element("select", { id: `part-${part}` }, ...columnOptions(table));
-    if (CHECKED.includes(part)) list.firstChild.replaceWith(new Option("as the file shows", ""), new Option("(none)", "none"));
+    if (CHECKED.includes(part)) list.firstChild.replaceWith(new Option("automatic", ""), new Option("(none)", "none"));
     list.dataset.part = part;
     list.value = suggestion(table, part) ?? "";
     one("#parts").append(

@@ -203,7 +203,7 @@ function takeTable(table) {
 function takeReading({ reading }) {
   one("#reading").innerHTML = reading;
   for (const text of all("#reading .warning")) text.textContent = withLabels(text.textContent);
-  for (const text of all("#reading td")) text.textContent = withParts(withFields(text.textContent));
+  for (const text of all("#reading td > *")) text.textContent = withParts(withFields(text.textContent));
 }
 
 function takeReport({ report }) {

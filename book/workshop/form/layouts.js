@@ -31,7 +31,7 @@ const amounts = (side, whose) => ({
 });
 const PERIOD = {
   start: ["Start of the period", "Rows with the same start and end are compared."],
-  stop: ["End of the period", "For running totals, the time that they have reached."],
+  stop: ["End of the period", "Or the time of a running total, or of a number at risk."],
   period: ["Label of the period", "Such as “Year 2” or “13-24”, in place of its start and end."],
 };
 const PLACEBO_DOSE = ["Placebo arm's dose", "Enough by itself, if the vaccine arm was dosed at the start."];
@@ -45,7 +45,11 @@ const EXTRAS = "arm id crossover site vacc_status";
 // A need is a list of parts or switches, any of which will do. `has` says whether one is set.
 const doseNeeds = (has) => (has("parallel") || has("placebo_vaccinated") ? [["arm"]] : [DOSE]);
 // The reader asks for whatever else a table leaves open, such as when the placebo arm was dosed.
-const countNeeds = (sides) => sides.flatMap((side) => [[`${side}cases`], exposure(side)]);
+function countNeeds(has, sides) {
+  const needs = [["stop", "period"], ...sides.flatMap((side) => [[`${side}cases`], exposure(side)])];
+  if (sides.some((side) => has(`${side}at_risk`)) && (has("start") || has("period"))) needs.push(["cumulative"]);
+  return needs;
+}
 
 // A new file takes the last layout whose `marks` it has.
 const LAYOUTS = {
@@ -67,7 +71,7 @@ const LAYOUTS = {
       vaccinated: ["Vaccination", "When the group was vaccinated. Empty if never."],
       placebo_vaccinated: PLACEBO_DOSE,
     },
-    needs: () => [["arm"], ["stop", "period"], ...countNeeds([""])],
+    needs: (has) => [["arm"], ...countNeeds(has, [""])],
   },
   sides: {
     row: "a period, with both arms",
@@ -79,7 +83,7 @@ const LAYOUTS = {
       placebo_vaccinated: PLACEBO_DOSE,
       vaccinated: ["Vaccine arm's dose", "Only if it came before the first period, and the placebo arm had one too."],
     },
-    needs: () => [["stop", "period"], ...countNeeds(["vaccine_", "placebo_"])],
+    needs: (has) => countNeeds(has, ["vaccine_", "placebo_"]),
   },
   intervals: {
     row: "an interval of follow-up",

@@ -14,7 +14,7 @@ function stillNeeded() {
   const lines = [];
   for (const need of layout().needs(has).filter((names) => !names.some(has))) {
     const parts = need.filter((name) => name in layout().parts).map((name) => labelOf(name));
-    const ways = need.filter((name) => !(name in layout().parts)).map((name) => `tick ${labelOf(name)}`);
+    const ways = need.filter((name) => !(name in layout().parts)).map((name) => `${control(name).type === "checkbox" ? "tick" : "set"} ${labelOf(name)}`);
     if (parts.length) ways.unshift(`choose a column for ${listed(parts, "disjunction")}`);
     lines.push(`${ways.join(", or ").replace(/^./, (letter) => letter.toUpperCase())}.`);
   }
@@ -56,7 +56,7 @@ function withFields(message) {
     const { word, flag, value, bare, pairs } = rest.at(-1);
     const named = (flag ?? bare) && asField(flag ?? bare, value ?? pairs);
     if (!named) return whole;
-    if (bare || word === flag.replaceAll("-", "_") || value?.startsWith(`${word}=`)) return named;
+    if (bare || word === flag.replace(/^no-/, "").replaceAll("-", "_") || value?.startsWith(`${word}=`)) return named;
     return `${whole.slice(0, whole.indexOf("(--"))}(${named})`;
   });
 }

@@ -48,7 +48,7 @@ def _field(name: str, option: Option, label: str, words: dict[str, str]) -> str:
         control = f'<select class="column" {attributes}></select>'
     elif isinstance(option.takes, tuple) or option.takes == "YES/NO":
         choices = option.takes if isinstance(option.takes, tuple) else ("yes", "no")
-        named = {"": words.get(option.default, "as the file shows")}
+        named = {"": words.get(option.default, "automatic")}
         named |= {word: words.get(word, word) for word in choices if word != option.default}
         listed = "".join(f'<option value="{value}">{named[value]}</option>' for value in named)
         control = f"<select {attributes}>{listed}</select>"

@@ -68,7 +68,7 @@ def _doses(long: LongTable, log: Log) -> tuple[Flags, Floats]:
     """Which rows are of a vaccine arm, and when each row's group was vaccinated."""
     rows, table, parts, given = long.rows, long.table, long.table.parts, long.table.given
     if given.parallel and given.crossover_period is not None:
-        raise InputError("A trial that is parallel (--parallel) has no crossover period.")
+        raise InputError("parallel (--parallel) contradicts crossover_period (--crossover-period).")
     if given.parallel or given.crossover_period is not None or "placebo_vaccinated" in parts:
         vaccine_arm = read_flags(table, parts["arm"], ARM, log)
         dose = np.where(vaccine_arm, _first_dose(long, log), _crossover_dose(long, log))

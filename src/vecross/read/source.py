@@ -76,7 +76,7 @@ def _check(rules: Rules, follow: FollowUp, log: Log) -> None:
     if rules.count_entry_day and ((follow.start % 1).any() or (follow.stop % 1).any()):
         raise InputError(
             "Counting the entry day needs times in whole days, and these have fractions. Set "
-            "count_entry_day to False (--no-count-entry-day)."
+            "count_entry_day=False (--no-count-entry-day)."
         )
     crossed = (follow.visit <= follow.stop).any() and follow.vaccine_arm.any()
     # At a look, the vaccine arm's visits may be still to come.
