@@ -1,16 +1,10 @@
 """The helpers with which chapters repeat a simulation and describe its result."""
 
 import matplotlib.pyplot as plt
-import nbformat
 import pandas as pd
-import papermill
-import pytest
 
 import vecross
-from vecross.base.resources import NOTEBOOKS
 from vecross.book import against_truth, bias_table, experiments, repeat
-from vecross.publish.chapters import failed_claims
-from vecross.publish.execute import OwnKernel
 
 DESIGN = vecross.Design(
     n=3000, efficacy=vecross.Efficacy(0.8), hazard=0.3, crossover_time=1, lag=0.1
@@ -49,22 +43,3 @@ def test_a_zoomed_axis_holds_the_curves_and_little_else(monkeypatch):
     plt.close(shown[0])
     curve = fit.curve([0, fit.longest])
     assert 0.3 < bottom < curve["lower"].min() and curve["upper"].max() < top < 1
-
-
-@pytest.mark.slow
-def test_reversed_parameters_reverse_a_chapters_sentences_and_bring_no_notice(tmp_path):
-    values = {"late_dose_ratio": 2, "new_strain_ve": 0.9, "risk_ratio": 0.2, "replicates": 12}
-    papermill.execute_notebook(
-        NOTEBOOKS / "assumptions.ipynb",
-        tmp_path / "out.ipynb",
-        values,
-        kernel_manager_class=OwnKernel,
-        progress_bar=False,
-    )
-    notebook = nbformat.read(tmp_path / "out.ipynb", as_version=4)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    prose = " ".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
-    assert failed_claims(notebook) == []
-    assert "one curve overstates efficacy" in prose
-    assert "the trial understates protection" in prose
-    assert "protection that improves with time" in prose

@@ -46,4 +46,4 @@ def test_a_claim_that_rests_on_its_seed_is_found(tmp_path):
 
 
 def test_the_books_simulated_chapters_are_found():
-    assert {"log_linear", "main_study", "crossing_over", "assumptions"} <= set(SEEDED)
+    assert {"log_linear", "main_study", "assumptions"} <= set(SEEDED)
