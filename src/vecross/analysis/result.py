@@ -16,6 +16,7 @@ from vecross.base.errors import FitError, InputError
 from vecross.base.results import Crossing, WaningTest
 from vecross.cox.curves import Shape
 from vecross.model import conclusions
+from vecross.model.averaging import averaged
 from vecross.model.estimate import REACH, Estimate
 from vecross.model.regression import Regression
 from vecross.show import sentences, wording
@@ -410,7 +411,9 @@ class Fit:
 
         self.regression.allow("residuals")
         bins = checks.whole("bins", bins, 2, 50)
-        return binned_residuals(self.regression.cox, self.estimate.naive, bins)
+        naive = self.estimate.naive  # The average's covariance says how it moves with the score.
+        fitted = averaged(naive) if self.model == "free" else naive
+        return binned_residuals(self.regression.cox, fitted, bins)
 
     def nonlinearity_test(self) -> WaningTest:
         """Test whether the log hazard ratio departs from a straight line.

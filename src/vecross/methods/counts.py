@@ -105,9 +105,9 @@ class Counts(Method):
     def revise(self, sample: Sample, estimate: Estimate) -> Estimate:
         # The data end where the last period does, and not at its middle.
         _, stop, _, dose = sample.trial.risk
-        informative = sample.cox.sets.reach > 0
-        longest = float((stop - dose)[sample.rows.source][informative].max())
-        return replace(estimate, clock=estimate.clock._replace(longest=longest))
+        reach = np.where(sample.cox.sets.reach > 0, (stop - dose)[sample.rows.source], 0)
+        clock = estimate.clock._replace(longest=float(reach.max()))
+        return replace(estimate, clock=clock).recording(reach=reach)
 
 
 def _times(table: CountTable) -> Floats:

@@ -103,13 +103,7 @@ class Regression(Sample):
             estimate = method.revise(self, estimate)
 
         maximum = averaged(estimate.maximum) if shape.model == "free" else estimate.maximum
-        profiled = self.options.limits == "profile"
-        if profiled and shape.model == "free":
-            warnings.append(
-                "the shape-free curve is an average over priors, and has no profile likelihood. "
-                "For profile limits, name a constant, piecewise or log-linear model (--model)"
-            )
-            profiled = False
+        profiled = self.options.limits == "profile" and shape.model != "free"
         if not (profiled or naive.diverged):
             return replace(estimate, limits=inference.WaldLimits(maximum))
         from vecross.model.profile import ProfileLimits

@@ -64,9 +64,11 @@ def crossing(estimate: Estimate, times: Crossing, threshold: float) -> str:
         return f"{opening}, but its upper {level} limit does."
     if math.isfinite(time):
         last = f"beyond {end}, where the data end" if math.isinf(upper) else duration(upper, unit)
+        later = estimate.at([times.time + (longest - times.time) * k / 20 for k in range(1, 21)])
+        again = " It later rises above that again." if (later["ve"] > threshold).any() else ""
         return (
             f"{opening} efficacy falls below {efficacy} at {duration(time, unit)}{after} "
-            f"({level} interval {lower:.10g} to {last})."
+            f"({level} interval {lower:.10g} to {last}).{again}"
         )
     opening += f" efficacy has not fallen below {efficacy} by {end}{after}, where the data end"
     if times.lower >= longest:

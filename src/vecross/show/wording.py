@@ -46,7 +46,9 @@ def choices(regression: Regression, estimate: Estimate) -> Iterator[Choice]:
             f"robust variance by {cluster}",
             f"The variance was the robust (sandwich) one, clustered by {cluster}.",
         )
-    if options.limits == "profile" and estimate.shape.model != "free":
+    if options.limits == "profile" and estimate.shape.model == "free":
+        yield Choice("", "", result="The limits are the shape-free curve's own: it has no profile.")
+    elif options.limits == "profile":
         yield Choice("profile likelihood limits", "The limits were from the profile likelihood.")
     if estimate.naive.diverged:
         yield Choice(

@@ -87,11 +87,13 @@ class Grouped(Method):
     def revise(self, sample: Sample, estimate: Estimate) -> Estimate:
         curves, spans = sample.cox.curves, sample.cox.spans
         assert isinstance(curves, SeveralCurves)
+        shapes = curves.shapes(estimate.shape, spans)
+        if "reach" in estimate.records:  # A table's rows go on beyond the times of their cases.
+            spans = curves.spans(sample.cox.sets, estimate.records["reach"])
         clocks = [
             self.clock(estimate.clock, label)._replace(longest=span)
             for label, span in zip(self.labels, spans, strict=True)
         ]
-        shapes = curves.shapes(estimate.shape, spans)
         return estimate.recording(
             groups=tuple(map(Group, self.labels, shapes, clocks, self.vaccinated_cases))
         )
@@ -100,7 +102,8 @@ class Grouped(Method):
         model, cuts, rows = estimate.shape.model, estimate.shape.cuts, sample.rows
         has_controls = self.name == "by" and not self.options.relative
         for k, (label, shape, clock, n) in enumerate(estimate.records["groups"]):
-            cases, controls = counted(n, "vaccinated case"), rows.cases[rows.group == k].sum() - n
+            cases = counted(n, "vaccinated case") if n else "no vaccinated case"
+            controls = rows.cases[rows.group == k].sum() - n
             if shape.model != model:
                 yield (
                     f"group '{label}' has {cases}, so nothing can be said about its waning. Its "
