@@ -1,4 +1,4 @@
-"""Coverage and type I error of each method beyond the paper.
+"""Coverage and type I error of each method beyond the paper, with the pooled log-linear curve.
 
 `further_coverage.py TRIALS [METHOD ...]`, where a method is the start of its name.
 """
@@ -49,7 +49,8 @@ for name, (make, options) in METHODS.items():
 
 if "Non-linearity".startswith((*sys.argv[2:],) or ""):
     rng = np.random.default_rng(1)
-    tests = [vecross.fit(plain(3000, 0.15, TREND, rng)).nonlinearity_test() for _ in range(TRIALS)]
+    trials = (vecross.read_trial(plain(3000, 0.15, TREND, rng)) for _ in range(TRIALS))
+    tests = [analyse(trial, {})[0].nonlinearity_test() for trial in trials]
     print(
         f"\nThe test of non-linearity rejects a line in {np.mean([t.p < 0.05 for t in tests]):.1%}"
     )

@@ -120,7 +120,8 @@ METHODS: dict[str, tuple[Maker, dict[str, Any]]] = {
 
 
 def analyse(trial: vecross.Trial, options: dict[str, Any]) -> tuple[vecross.Fit, Any]:
-    """The fit, or that of the last group or strain, and any test between the curves."""
+    """The line, or that of the last group or strain, and any test between the curves."""
+    options = {"model": "loglinear", "pooled": True, **options}
     if "strain" in options:
         strains = vecross.fit_strains(trial, **options)
         return strains.fits["b"], strains.test

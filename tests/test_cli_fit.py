@@ -11,13 +11,14 @@ import pandas as pd
 import pytest
 
 import vecross
-from vecross import wording
 from vecross.base.resources import DATA, ROOT
+from vecross.base.results import Crossing
 from vecross.cli import build_parser, main
 from vecross.findings import analyse
-from vecross.model.whole_curve import Crossing
+from vecross.report import phrases
 
 TOY = DATA / "toy.csv"
+PAPER = "--model loglinear --pooled --decliners keep"
 
 
 @pytest.fixture(scope="module")
@@ -74,22 +75,22 @@ def result(run):
 
 
 def test_json_has_the_appendix_answers(result):
-    got = result(TOY, "--at 0,30")
+    got = result(TOY, f"{PAPER} --at 0,30")
     assert (got["n_participants"], got["n_events"]) == (10, 3)
     assert got["coefficients"]["intercept"]["estimate"] == pytest.approx(-0.82336, abs=5e-6)
     assert got["coefficients"]["trend"]["estimate"] == pytest.approx(0.02649, abs=5e-6)
     assert [round(row["ve"], 3) for row in got["curve"]] == [0.561, 0.028]
     assert set(got["curve"][0]) == {"time", "log_hr", "se", "ve", "lower", "upper"}
     assert got["waning_test"]["df"] == 1
-    assert "too few cases" in got["warnings"][0]
+    assert "few cases" in got["warnings"][0]
 
 
 def test_default_text_is_short_and_owns_up_to_the_uncounted_case(run):
-    status, out, err = run(TOY, "--at 0,30")
+    status, out, err = run(TOY, f"{PAPER} --at 0,30")
     assert (status, err) == (0, "")
     assert len(out.splitlines()) < 22
     assert "56.1%" in out and "Not analysed: 1 of the file's 4 cases." in out
-    assert out.count("too few cases") == 1
+    assert out.count("few cases") == 1
     assert "in the crossover blackout" in run(TOY, "--flow")[1]
 
 
@@ -97,6 +98,8 @@ def test_default_text_is_short_and_owns_up_to_the_uncounted_case(run):
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
+        ("", {}),
+        ("--pooled --level 0.9", {"pooled": True, "level": 0.9}),
         ("--model constant --ties breslow", {"model": "constant", "ties": "breslow"}),
         ("--model piecewise --cuts 90,180", {"model": "piecewise", "cuts": [90, 180]}),
         ("--model ramp --cuts 9 --plateau", {"model": "ramp", "cuts": 9, "plateau": True}),
@@ -108,15 +111,27 @@ def test_default_text_is_short_and_owns_up_to_the_uncounted_case(run):
         ("--cluster site", {"cluster": "site"}),
     ],
 )
-def test_each_flag_reaches_the_model(result, file, flags, options):
-    expected = vecross.fit(file, **options).to_dict()
-    got = result(file, flags)
-    for key in "loglik", "coefficients", "curve", "waning_test", "warnings":
-        assert got[key] == expected[key]
+def test_python_and_the_command_give_the_same_results(result, file, flags, options):
+    expected, got = vecross.fit(file, **options).to_dict(), result(file, flags)
+    assert {key: got[key] for key in expected} == expected
+
+
+def test_they_give_the_same_notes_and_warnings_too(result, run, frame, tmp_path):
+    """One site has most of the cases, and a rare group has none."""
+    site = frame["id"] % 2
+    frame = frame.assign(site=site, status=frame["status"] * (site | (frame["id"] % 8 == 0)))
+    frame["rare"] = np.where((frame["status"] == 0) & (frame["id"] < 30), "yes", "no")
+    frame.to_csv(file := tmp_path / "sites.csv", index=False)
+    with pytest.warns(vecross.VecrossWarning, match="no finite estimate"):
+        fit = vecross.fit(frame, covariates="rare")
+    assert fit.added_strata == ("site",) and "Risk differed by site" in fit.notes()[0]
+    got = result(file, "--covariates rare")
+    assert (got["notes"], got["warnings"]) == (fit.notes(), list(fit.warnings))
+    assert repr(fit) in run(file, "--covariates rare")[1]
 
 
 def test_summaries_agree_with_the_closed_forms_of_a_log_linear_curve(result, file):
-    got = result(file, "--at 300 --attack-rate --periods 100,300 --threshold 60% --band")
+    got = result(file, f"{PAPER} --at 300 --attack-rate --periods 100,300 --threshold 60% --band")
     a, b = (got["coefficients"][name]["estimate"] for name in ("intercept", "trend"))
 
     def mean_efficacy(start, stop):
@@ -131,7 +146,7 @@ def test_summaries_agree_with_the_closed_forms_of_a_log_linear_curve(result, fil
 
 
 def test_strains_comparison_and_residuals(result, run, file, frame):
-    flags = "--strain strain --compare --residuals"
+    flags = f"{PAPER} --strain strain --compare --residuals"
     got = result(file, flags)
     counts = frame[frame["status"] == 1]["strain"].value_counts().to_dict()
     assert {name: own["fit"]["n_events"] for name, own in got["strains"].items()} == counts
@@ -163,7 +178,7 @@ def test_interim_looks_by_time_date_and_count(result, file, frame, tmp_path):
 
 
 def test_overflow_gives_null_and_one_warning(result):
-    got = result(TOY, "--at 1e6 --band --attack-rate --threshold 0.5")
+    got = result(TOY, f"{PAPER} --at 1e6 --band --attack-rate --threshold 0.5")
     assert got["curve"][0]["ve"] is None and got["time_below"]["upper"] is None
     assert sum("extrapolation" in note for note in got["warnings"]) == 1
 
@@ -204,8 +219,9 @@ def test_a_missing_file_is_named(run, tmp_path):
     assert (status, out) == (2, "") and "absent.csv" in err
 
 
-def plain_findings(source):
-    return analyse(source, reading={"unit": "days"}, model="loglinear", options={}, threshold=0.5)
+@pytest.fixture(scope="module")
+def toy_line():
+    return analyse(TOY, reading={"unit": "days"}, model="loglinear").fit.estimate
 
 
 @pytest.mark.parametrize(
@@ -213,25 +229,36 @@ def plain_findings(source):
     [
         ((120.4, 80.26, 300), "at 120 days after vaccination (95% interval 80.3 to 300 days)"),
         ((120, 80, math.inf), "80 to beyond 265 days"),
-        ((math.inf, 265, math.inf), "nor has its lower"),
+        ((math.inf, 265, math.inf), "is above that there"),
         ((math.inf, 200, math.inf), "below that from 200 days"),
         ((math.inf, 0, math.inf), "throughout"),
         ((0, 0, 0), "never reaches 50%, nor"),
         ((0, 0, 90), "never reaches 50%, but"),
     ],
 )
-def test_every_kind_of_crossing_has_its_words(crossing, words):
-    found = plain_findings(TOY)
-    found.time_below = Crossing(*crossing)
-    assert words in wording.time_below(found)
+def test_every_kind_of_crossing_has_its_words(toy_line, crossing, words):
+    assert words in phrases.crossing(toy_line, Crossing(*crossing), 0.5)
+
+
+def test_a_curve_that_comes_back_above_the_threshold_says_so(run, tmp_path):
+    dip = vecross.Efficacy([0.9, 0.1, 0.9], [0, 1, 2])
+    design = vecross.Design(n=10_000, efficacy=dip, hazard=0.2)
+    vecross.simulate_trial(design, 1).to_csv(file := tmp_path / "dip.csv", index=False)
+    assert "later rises above that again" in run(file, "--threshold 0.5")[1]
+    assert "claims more than the data hold" in run(file, "--model loglinear")[1]
+
+
+def test_a_misspelt_extra_is_refused():
+    with pytest.raises(vecross.InputError, match="bands"):
+        analyse(TOY, extras=["bands"])
 
 
 def test_rising_efficacy_is_not_called_waning(file):
     design = vecross.Design(n=3000, efficacy=vecross.Efficacy(0.1, trend=-2), hazard=0.2)
-    assert "rises with time" in wording.waning(
-        plain_findings(vecross.simulate_trial(design, 1)).fit
+    assert "show that efficacy rises" in repr(
+        vecross.fit(vecross.simulate_trial(design, 1), "loglinear")
     )
-    assert "evidence that efficacy wanes" in wording.waning(plain_findings(file).fit)
+    assert "show that efficacy wanes" in repr(vecross.fit(file))
 
 
 @pytest.mark.parametrize("command", ["check", "fit", "report", "example", "book", "workshop"])

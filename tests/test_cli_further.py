@@ -71,12 +71,12 @@ def test_the_json_has_the_keys_of_the_manual(files, capsys):
     def result(options):
         return json.loads(run(capsys, "fit", files / "first.csv", "--json --at 0,10", options)[1])
 
-    boosted = result("--booster boost")
+    boosted = result("--booster boost --model loglinear")
     assert list(boosted["groups"]) == ["primary", "booster"] and boosted["groups_test"]["df"] == 2
     own = boosted["groups"]["booster"]
     assert own["cases"] == len(EPISODES.query("before == 0 and status == 1 and tstop > boost"))
     assert own["curve"][0]["log_hr"] == own["coefficients"]["intercept"]["estimate"]
-    relative = result("--relative")
+    relative = result("--relative --model loglinear")
     assert list(relative["coefficients"]) == ["trend"] and relative["curve"][1]["ve"] is None
     assert relative["curve"][1]["log_hr"] == pytest.approx(
         10 * relative["coefficients"]["trend"]["estimate"]
@@ -90,9 +90,8 @@ def test_the_json_has_the_keys_of_the_manual(files, capsys):
     ("name", "options", "words"),
     [
         ("tests.csv", "--booster boost", "infection between tests"),
-        ("tests.csv", "--model ramp --cuts 4", "infection between tests"),
-        ("first.csv", "--by band --model pspline", "Wald test of its own waning"),
-        ("first.csv", "--product product --relative --frailty 1", "ratio at first"),
+        ("first.csv", "--by band --open-label --limits profile", "Wald test of its own waning"),
+        ("first.csv", "--product product --relative --frailty 1", "ratio in the first quarter"),
         ("first.csv", "--booster boost --relative --model constant --band", "that of"),
         ("first.csv", "--relative --strain strain", "wane alike"),
         ("first.csv", "--frailty estimate --covariates age", "range of frailty variances"),

@@ -42,7 +42,7 @@ def test_a_piecewise_cox_model_gives_the_same_answer():
         return pd.DataFrame({"vaccinated": dose, "eventtime": time, "status": 1 * (time < 2)})
 
     frame = pd.concat([arm((20, 20), 0), arm((100, 12), 1)]).assign(entry=0, id=range(2000))
-    cox = fit(frame, model="piecewise", cuts=[1], ties="breslow")
+    cox = fit(frame, model="piecewise", cuts=[1], ties="breslow", pooled=True)
     result = two_periods(
         vaccine=(20, 20), placebo=(100, 12), vaccine_time=(1000, 980), placebo_time=(1000, 900)
     )

@@ -58,8 +58,7 @@ def test_a_file_is_read_or_refused_by_name(how, name, refusal, tmp_path):
         "from vecross.cli import main; sys.exit(main(sys.argv[1:]))",
         "fit",
         tmp_path / name,
-        "--at",
-        "0",
+        *["--model", "loglinear", "--at", "0"],
     )
     assert (done.returncode, "56.1%" in done.stdout) == ((2, False) if refusal else (0, True))
     assert refusal in done.stderr

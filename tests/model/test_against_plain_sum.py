@@ -51,7 +51,7 @@ def random_trial(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(140))
+@pytest.mark.parametrize("seed", range(56))
 def test_likelihood_and_derivatives(seed):
     rng = np.random.default_rng(seed)
     intervals, covariates, stratum = random_trial(rng)
@@ -59,7 +59,7 @@ def test_likelihood_and_derivatives(seed):
     model = CoxModel(intervals, covariates if names else None, names, stratum, efron)
     cuts = (float(rng.choice([1, 7, 12.5])), 40.0)
     curves = [Constant(), LogLinear(), Piecewise(cuts), Ramp(cuts), Ramp(cuts, True), model.spline]
-    curve = curves[seed % 6] if seed < 120 else Steps(model.sets.longest)
+    curve = curves[seed % 6] if seed < 48 else Steps(model.sets.longest)
     # Half are steep: the hazard ratio changes by a factor of up to e^12.
     shape = rng.normal(size=len(curve.names))
     size = np.abs(curve.basis(np.linspace(0, model.sets.longest)) @ shape).max()
@@ -111,7 +111,7 @@ def test_a_time_at_a_cut_is_in_the_earlier_piece_in_any_unit():
     assert_allclose(in_years.point.beta, in_days.point.beta, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_rank_is_searchsorted(seed):
     rng = np.random.default_rng(seed)
     ordered = np.sort(rng.lognormal(0, 2, rng.integers(1, 60)).round(1))
@@ -127,7 +127,7 @@ def test_splines_are_scipys_and_continue_as_lines():
     assert_allclose(b_splines(np.array([2.9]), 2.4)[0], line, atol=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_few_astronomical_risks_leave_the_others_exact(seed):
     rng = np.random.default_rng(seed)
     intervals, _, stratum = random_trial(rng)

@@ -22,7 +22,7 @@ CUTS = {"piecewise": [20, 45], "ramp": [6, 30]}
 @pytest.mark.parametrize(("setting", "model", "ties"), list(REFERENCE.groups))
 def test_agrees_with_coxph(setting, model, ties):
     r = REFERENCE.get_group((setting, model, ties)).groupby("quantity")["value"].agg(list)
-    options = {"cuts": CUTS.get(model), "ties": ties, **SETTINGS[setting]}
+    options = {"cuts": CUTS.get(model), "ties": ties, "pooled": True, **SETTINGS[setting]}
     fit = vecross.fit(TRIAL, model, **options)
     ours = fit.coefficients
 
@@ -53,6 +53,7 @@ def test_waning_test_is_the_difference_of_r_likelihoods():
         return group.loc[group["quantity"] == "loglik", "value"].item()
 
     for model, df in [("loglinear", 1), ("piecewise", 2)]:
-        test = vecross.fit(TRIAL, model, cuts=CUTS.get(model), **SETTINGS["adjusted"]).waning_test
+        options = {"cuts": CUTS.get(model), "pooled": True, **SETTINGS["adjusted"]}
+        test = vecross.fit(TRIAL, model, **options).waning_test
         assert test.statistic == pytest.approx(2 * (loglik(model) - loglik("constant")), abs=1e-5)
         assert test.df == df

@@ -19,30 +19,27 @@ def other_platform(matrix):
     return values[::-1], vectors[:, ::-1] * (-1.0) ** np.arange(size)
 
 
-@pytest.mark.filterwarnings("ignore:with relative")
 @pytest.mark.parametrize(
     "options",
     [
         {"model": "loglinear"},
-        {"model": "pspline"},
         {"model": "pspline", "relative": True},
         {"model": "pspline", "by": "subgroup"},
         {"model": "free"},
-        {"model": "free", "relative": True},
         {"model": "ramp", "cuts": [30]},
         {"model": "piecewise", "cuts": [100, 200], "relative": True},
     ],
     ids=str,
 )
 def test_the_band_does_not_depend_on_the_decomposition(options, monkeypatch):
-    fit = vecross.fit(FRAME, **options)
+    fit = vecross.fit(FRAME, pooled=True, **options)
     here = fit.band()[["lower", "upper"]]
     monkeypatch.setattr(np.linalg, "eigh", other_platform)
     np.testing.assert_allclose(fit.band()[["lower", "upper"]], here, rtol=1e-7, atol=1e-9)
 
 
 def test_the_band_of_two_pieces_holds_both_with_the_stated_chance():
-    fit = vecross.fit(FRAME, "piecewise", cuts=[150])
+    fit = vecross.fit(FRAME, "piecewise", cuts=[150], pooled=True)
     band, change = fit.band([100, 300]), fit.change([300])
     z = ((np.log(1 - band["lower"]) - band["log_hr"]) / band["se"]).iloc[0]
     first, second = band["se"]

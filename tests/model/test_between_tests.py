@@ -71,7 +71,7 @@ def profile(data, basis, stratified):
 
 
 SHAPES = {
-    "line": ({}, lambda s, g: [1 + 0 * s, s]),
+    "line": ({"model": "loglinear"}, lambda s, g: [1 + 0 * s, s]),
     "steps": ({"model": "piecewise", "cuts": [12]}, lambda s, g: [s <= 12, s > 12]),
     "ramp, strata": (
         {"model": "ramp", "cuts": [3], "strata": "site"},
@@ -87,7 +87,7 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_fit_is_the_maximum_and_its_variance_the_curvature(shape):
     (options, basis), data = SHAPES[shape], visits()
-    fit = vecross.fit(data, covariates="x", **options)
+    fit = vecross.fit(data, covariates="x", pooled=True, **options)
     at, beta = (
         profile(data, basis, "site" in options.values()),
         fit.coefficients["estimate"].to_numpy(),
@@ -109,21 +109,33 @@ def test_one_visit_gives_the_ratio_of_cumulative_hazards():
     assert fit.curve(0)["ve"].item() == pytest.approx(1 - np.log(0.9) / np.log(0.6), abs=1e-4)
     assert fit.loglik == pytest.approx(np.log([0.1, 0.9, 0.4, 0.6]) @ [10, 90, 40, 60])
     with pytest.raises(FitError, match="too sparse"):
-        vecross.fit(data.assign(right=np.where(positive, 1, np.nan)))
+        vecross.fit(data.assign(right=np.where(positive, 1, np.nan)), "loglinear")
 
 
-def test_a_spline_is_near_the_line_that_is_true():
-    line, spline = (
-        vecross.fit(visits(4000), model, covariates="x").curve([5, 20])
-        for model in ("loglinear", "pspline")
+@pytest.mark.parametrize("model", ["pspline", "free"])
+def test_a_flexible_curve_is_near_the_line_that_is_true(model):
+    curve = vecross.fit(visits(3000), model, covariates="x").curve([5, 20])
+    assert (abs(curve["log_hr"] - (-1.3 + 0.04 * curve["time"])) < 3 * curve["se"]).all()
+
+
+def test_yearly_tests_on_common_days_do_not_overstate_efficacy():
+    rng, n = np.random.default_rng(1), 30_000
+    entry, arm = rng.uniform(0, 0.2, n), rng.integers(2, size=n)
+    dose = np.where(arm, entry, 1.0)
+    time = vecross.first_events(
+        lambda t: 0.1 * np.exp((t > dose) * (-1.9 + (t - dose))), entry, 2, bound=0.2, rng=rng
     )
-    assert (abs(spline["log_hr"] - line["log_hr"]) < 2 * spline["se"]).all()
+    left = np.where(time > 1, np.minimum(np.ceil(time) - 1, 2), entry)
+    data = pd.DataFrame({"arm": arm, "entry": entry, "vaccinated": dose, "left": left})
+    with pytest.warns(VecrossWarning, match="too sparse"):
+        curve = vecross.fit(data.assign(right=np.ceil(time))).curve([0.5, 1.5])
+    assert (abs(curve["log_hr"] - (-1.9 + curve["time"])) < 3 * curve["se"]).all()
 
 
 def test_a_fit_that_is_let_go_frees_its_arrays_at_once():
     gc.disable()
     try:
-        held = weakref.ref(vecross.fit(visits())._maximum.likelihood)
+        held = weakref.ref(vecross.fit(visits()).estimate.naive.likelihood)
         assert held() is None
     finally:
         gc.enable()
@@ -135,7 +147,9 @@ def test_dates_give_the_fit_of_days():
     dated = data.assign(
         **times.apply(lambda days: pd.Timestamp("2021-01-01") + pd.to_timedelta(days, "D"))
     )
-    assert vecross.fit(dated).loglik == pytest.approx(vecross.fit(data).loglik)
+    assert vecross.fit(dated, "loglinear").loglik == pytest.approx(
+        vecross.fit(data, "loglinear").loglik
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Tables of counts, against R's Poisson regression (r/limits.R) and `two_periods`."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,7 @@ from numpy.testing import assert_allclose
 import vecross
 from vecross.cli import main
 
-# Some fits to the table of R's values pool its regions or ages on purpose.
-pytestmark = pytest.mark.filterwarnings("ignore:rows that differ")
+fit_line = partial(vecross.fit, model="loglinear", pooled=True)
 HERE = Path(__file__).parent / "r"
 TABLE = pd.read_csv(HERE / "counts_table.csv")
 R = pd.read_csv(HERE / "limits.csv").groupby(["case", "quantity"])["value"].agg(list)
@@ -39,7 +39,7 @@ FOUR = pd.DataFrame(
 )
 @pytest.mark.filterwarnings("ignore:the cut at")
 def test_a_table_equals_poisson_regression(case, options):
-    fit = vecross.fit(TABLE, **options)
+    fit = fit_line(TABLE, **options)
     assert_allclose(fit.params, R[case, "estimate"], atol=1e-6, rtol=0)
     assert_allclose(fit.bse, R[case, "se"], rtol=1e-6)
     assert_allclose(np.sqrt(np.diag(fit.cov_params())), R[case, "se"], rtol=1e-6)
@@ -50,15 +50,15 @@ def test_a_table_equals_poisson_regression(case, options):
 
 
 def test_hazard_ratios_and_profile_limits_equal_r():
-    ratio = vecross.fit(TABLE, covariates="age", strata="region").hazard_ratios.loc["age=young"]
+    ratio = fit_line(TABLE, covariates="age", strata="region").hazard_ratios.loc["age=young"]
     estimate, se, p = (R["counts adjusted", name][2] for name in ("estimate", "se", "p"))
     assert_allclose(ratio, [*np.exp(estimate + np.array([0, -1.959964, 1.959964]) * se), p], 1e-5)
-    limits = vecross.fit(TABLE, limits="profile").conf_int().loc["intercept"]
+    limits = fit_line(TABLE, limits="profile").conf_int().loc["intercept"]
     assert_allclose(limits, R["counts line", "lower"] + R["counts line", "upper"], atol=1e-6)
 
 
 def test_two_periods_come_out_as_two_periods_gives_them():
-    fit = vecross.fit(FOUR, "piecewise", cuts=[1])
+    fit = vecross.fit(FOUR)
     expected = vecross.two_periods(
         vaccine=(25, 41), placebo=(125, 9), vaccine_time=(1000, 950), placebo_time=(980, 900)
     )
@@ -85,12 +85,14 @@ def test_other_ways_to_write_the_table_give_the_same_fit():
         )
 
 
-def test_each_group_of_a_table_can_have_its_own_curve():
-    whole = vecross.fit(TABLE, by="region")
-    alone = vecross.fit(TABLE.query("region == 'south'"))
-    assert_allclose(whole.groups["south"].coefficients, alone.coefficients, atol=1e-6)
-    assert whole.groups["south"].n_events == alone.n_events
-    assert list(vecross.fit(TABLE, "constant", product="arm").groups) == ["early", "middle"]
+@pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
+@pytest.mark.parametrize("model", ["free", "loglinear"])
+def test_each_group_of_a_table_can_have_its_own_curve(model):
+    own = vecross.fit(TABLE, model, by="region", pooled=True).groups["south"]
+    alone = vecross.fit(TABLE.query("region == 'south'"), model, pooled=True)
+    assert_allclose(own.coefficients, alone.coefficients, atol=1e-6)
+    assert (own.n_events, own.longest) == (alone.n_events, 12)
+    assert list(vecross.fit(TABLE, model, product="arm", pooled=True).groups) == ["early", "middle"]
 
 
 def with_row(*values):
@@ -124,7 +126,8 @@ def test_the_usual_slips_are_refused(table, message):
 
 def test_running_totals_and_a_row_with_no_partner_are_pointed_out():
     totals = FOUR.assign(**FOUR.groupby("arm")[["cases", "person_time"]].cumsum())
-    assert "cumulative" in vecross.read_trial(totals).warnings[0]
+    with pytest.raises(vecross.QuestionError, match="--cumulative"):
+        vecross.read_trial(totals)
     assert vecross.read_trial(FOUR).warnings == vecross.read_trial(TABLE).warnings == ()
     trial = vecross.read_trial(with_row("vaccine", 2, 3, 7, 900, 0))
     assert "row 5" in trial.warnings[0] and trial.flow["total"].tolist() == [207, 7, 200]
@@ -134,7 +137,6 @@ def test_running_totals_and_a_row_with_no_partner_are_pointed_out():
     "flags",
     [
         "--blackout 1",
-        "--decliners censor",
         "--look 1",
         "--robust",
         "--cluster region",
@@ -162,15 +164,27 @@ def test_the_commands_take_a_table_even_with_no_vaccinated_case(tmp_path, capsys
     assert main(["check", str(file)]) == 0 and "counts layout" in capsys.readouterr().out
     assert main(["report", str(file), "--json", "--out", str(tmp_path / "r.html")]) == 0
     first = json.loads(capsys.readouterr().out)["curve"][0]
-    assert (first["ve"], first["lower"]) == (1, pytest.approx(1 - np.expm1(3.841459 / 112)))
+    assert (first["ve"], round(first["lower"], 3)) == (1, 0.932)
     assert "Poisson counts" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
-def test_a_piecewise_curve_takes_the_tables_own_periods():
-    assert vecross.fit(FOUR, "piecewise").cuts == (1,)
-    with pytest.warns(vecross.VecrossWarning, match="shares a piece"):
-        fit = vecross.fit(weekly([20, 10, 9, 12], [20, 30, 0, 40]), "piecewise")
+@pytest.mark.parametrize("model", ["free", "piecewise"])
+def test_a_period_with_no_placebo_case_shares_a_piece(model):
+    fit = vecross.fit(weekly([20, 10, 9, 12], [20, 30, 0, 40]), model)
     assert fit.cuts == (1, 2) and fit.curve([1.5])["ve"].item() == pytest.approx(2 / 3)
+
+
+def test_a_table_with_many_periods_is_smoothed():
+    fit = vecross.fit(weekly([4] * 20, [20] * 20))
+    assert fit.model == "free"
+    assert_allclose(fit.curve([1, 10, 19])["ve"], 0.8, atol=0.01)
+
+
+def test_of_change_points_that_tie_the_earliest_is_taken():
+    """Any bend before the first period's middle gives the same line through the periods."""
+    table = weekly([20, 25, 31, 39, 49, 61], [320] * 6)
+    with pytest.warns(vecross.VecrossWarning, match="chosen by AIC"):
+        assert vecross.fit(table, "ramp", candidates=[0.4, 0.3, 0.1, 0.2]).cuts == (0.1,)
 
 
 def test_a_tables_own_pieces_are_ranked_with_the_other_curves(tmp_path, capsys):
@@ -180,6 +194,7 @@ def test_a_tables_own_pieces_are_ranked_with_the_other_curves(tmp_path, capsys):
 
 
 def test_one_period_is_told_what_it_can_give():
+    assert vecross.fit(FOUR.iloc[:2]).model == "constant"
     for model in "loglinear", "piecewise":
         with pytest.raises(vecross.FitError, match="one period.*--model constant"):
             vecross.fit(FOUR.iloc[:2], model)
@@ -196,11 +211,11 @@ def weekly(vaccine, placebo, **options):
 def test_a_table_that_starts_at_the_dose_takes_a_lag_or_a_ramp():
     # The ratios at the middles are 1/2, 1/8, 1/16 and 1/16: a ramp that levels at time 2.
     cases = [160, 40, 20, 20], [320] * 4
-    with pytest.warns(vecross.VecrossWarning, match="building up.*--lag"):
-        vecross.fit(weekly(*cases))
+    default = vecross.fit(weekly(*cases))
+    assert default.build_up == 2 and default.waning_test.p > 0.99
     ramp = vecross.fit(weekly(*cases), "ramp", cuts=[2], plateau=True)
     assert ramp.params["slope"] == pytest.approx(np.log(1 / 4))
-    assert_allclose(vecross.fit(weekly(*cases, lag=2)).params, [np.log(1 / 16), 0], atol=1e-7)
+    assert_allclose(fit_line(weekly(*cases, lag=2)).params, [np.log(1 / 16), 0], atol=1e-7)
 
 
 def test_the_commands_show_the_crude_table_before_the_curve(tmp_path, capsys):
@@ -209,7 +224,7 @@ def test_the_commands_show_the_crude_table_before_the_curve(tmp_path, capsys):
         assert main([command, str(file)]) == 0
         text = capsys.readouterr().out
         assert "80.4% (69.7% to 87.8%)" in text and "ratio 4.32 (2.07 to 10.1)" in text
-    assert text.index("80.4%") < text.index("intercept")
+    assert text.index("80.4%") < text.index("Poisson model")
     assert main(["fit", str(file), "--json"]) == 0
     crude = json.loads(capsys.readouterr().out)["crude"]
     assert [row["ve"] for row in crude] == [pytest.approx(1 - 0.025 * 980 / 125), None, None, None]

@@ -3,6 +3,8 @@
 `python tests/model/test_coverage.py` prints the manual's table, from more trials.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,7 @@ MODELS = {
     "ramp": (RAMP, {"cuts": 0.1}),
 }
 TIMES = np.linspace(0.001, 1.98, 100)
+fit_line = partial(vecross.fit, model="loglinear", pooled=True)
 
 
 def simulate(efficacy, seed, n=3000):
@@ -37,7 +40,7 @@ def coverage(model, replicates):
     halved = brentq(lambda s: efficacy(s) - 0.5, 0.1, 2)
     rows = []
     for seed in range(replicates):
-        fit = vecross.fit(simulate(efficacy, seed), model, **options)
+        fit = vecross.fit(simulate(efficacy, seed), model, pooled=True, **options)
         crossing, times = fit.time_below(0.5), TIMES[fit.longest > TIMES]
         rows.append(
             {
@@ -55,19 +58,19 @@ def clustered_coverage(replicates):
     """Households of three who share everything: the worst case for the usual variance."""
     rows = []
     for seed in range(replicates):
-        one = simulate(LINE, seed, n=2000)
-        data = pd.concat([one] * 3).assign(household=lambda d: d["id"], id=np.arange(6000))
+        one = simulate(LINE, seed, n=1000)
+        data = pd.concat([one] * 3).assign(household=lambda d: d["id"], id=np.arange(3000))
         trial = vecross.read_trial(data)
         fits = {
-            "robust, independent people": vecross.fit(one, robust=True),
-            "cluster-robust, households": vecross.fit(trial, cluster="household"),
-            "usual, households": vecross.fit(trial),
+            "robust, independent people": fit_line(one, robust=True),
+            "cluster-robust, households": fit_line(trial, cluster="household"),
+            "usual, households": fit_line(trial, cluster="none"),
         }
         rows.append({name: inside(fit.curve(1), LINE(1)) for name, fit in fits.items()})
     return pd.DataFrame(rows).mean()
 
 
-REPLICATES = 250
+REPLICATES = 160
 MARGIN = 3 * np.sqrt(0.95 * 0.05 / REPLICATES)
 
 

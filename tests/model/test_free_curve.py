@@ -1,4 +1,4 @@
-"""The shape-free curve against a plain penalised maximiser, and the P-spline's `df` against R."""
+"""The steps under the shape-free curve against a plain maximiser, and the P-spline against R."""
 
 from pathlib import Path
 
@@ -40,6 +40,7 @@ def plain_fit(people, covariates, stratum, weight):
     size = 48 + covariates.shape[1]
     jumps = np.diff(np.eye(size)[:48], axis=0)
     beta, penalty = np.zeros(size), 48 / 3.5**2 * jumps.T @ jumps
+    penalty[:48, :48] += 1 / (48 * 5) ** 2  # The steps' mean has a standard deviation of 5.
     for _ in range(8):
         score, information = -penalty @ beta, penalty.copy()
         for j, members in zip(cases, sets, strict=True):
@@ -65,35 +66,35 @@ def test_it_equals_a_plain_penalised_fit(options):
         people["site"].to_numpy() * ("strata" in options),
         people["weight"].to_numpy() ** ("weights" in options),
     )
-    curve = vecross.fit(people, "free", ties="breslow", **options).curve(middles)
-    assert_allclose(curve["log_hr"], levels, atol=1e-6, rtol=0)
-    if "weights" not in options:  # which bring the robust variance
-        assert_allclose(curve["se"], se, atol=1e-6, rtol=0)
+    estimate = vecross.fit(people, ties="breslow", pooled=True, **options).estimate
+    ours = estimate.naive.combine(estimate.contrast(middles))
+    assert_allclose(ours, [levels, se], atol=1e-6, rtol=0)
 
 
 def test_each_subgroup_has_the_curve_that_it_would_have_alone():
     people = untidy_trial(3)
-    together = vecross.fit(people, "free", by="site")
+    together = vecross.fit(people, by="site", pooled=True)
     for site, alone in people.groupby("site"):
-        expected = vecross.fit(alone, "free").curve([0, 50, 150])
+        expected = vecross.fit(alone, pooled=True).curve([0, 50, 150])
         assert_allclose(together.groups[str(site)].curve([0, 50, 150]), expected, atol=1e-5)
 
 
-def test_it_can_be_compared_and_made_relative():
-    people = untidy_trial(4)
-    ranking = vecross.compare_models(people, ["loglinear", "free"])
-    assert 5 < ranking.loc["free", "df"] < 48 and ranking.index[0] == "loglinear"
-    ratio = vecross.fit(people, "free", relative=True).curve([0, 100])
+def test_it_can_be_made_relative():
+    ratio = vecross.fit(untidy_trial(4), relative=True).curve([0, 100])
     assert (
         ratio["ratio"][0] == pytest.approx(1)
         and ratio["ratio_lower"][1] < 1 < ratio["ratio_upper"][1]
     )
 
 
-@pytest.mark.parametrize("options", [{"frailty": 1}, {"limits": "profile"}])
-def test_a_method_that_cannot_have_it_says_so(options):
-    with pytest.raises(vecross.InputError, match="shape-free curve .* cannot be used with"):
-        vecross.fit(untidy_trial(0), "free", **options)
+@pytest.mark.parametrize("options", [{"frailty": 0}, {"limits": "profile"}, {"weights": "two"}])
+def test_a_method_that_should_change_nothing_leaves_it_as_it_is(options):
+    people = untidy_trial(0).assign(two=2.0)
+    fit = vecross.fit(people, ties="breslow", **options)
+    plain = vecross.fit(people, ties="breslow", robust="weights" in options)
+    # The penalty on the steps is not doubled with the weights, but the average takes its place.
+    assert_allclose(fit.curve()[["log_hr", "se"]], plain.curve()[["log_hr", "se"]], atol=0.03)
+    assert not fit.warnings and ("no profile" in repr(fit)) == ("limits" in options)
 
 
 @pytest.mark.parametrize(("model", "df"), [("loglinear", 4), ("pspline", 1), ("pspline", 8)])
@@ -113,7 +114,7 @@ def test_a_df_that_cannot_apply_is_refused(model, df):
     ],
 )
 def test_the_spline_with_other_degrees_of_freedom_is_rs(df, in_r):
-    fit = vecross.fit(TRIAL, "pspline", df=df)
+    fit = vecross.fit(TRIAL, "pspline", df=df, pooled=True)
     ours = [fit.to_dict()["spline_df"], fit.loglik, fit.params["intercept"]]
     # The table holds each risk set to 2e-7 of itself, and the likelihood adds up hundreds of them.
     assert_allclose(ours, in_r, rtol=1e-6)

@@ -1,5 +1,6 @@
 """The further methods: what they correct, their variances, and what they do with hopeless data."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from vecross import Design, Efficacy, FitError, InputError, VecrossWarning
 EPISODES = pd.read_csv(Path(__file__).parent / "r/further_trial.csv")
 FIRST = EPISODES.query("before == 0")
 STEADY = Design(n=3000, efficacy=Efficacy(0.7), hazard=0.2, crossover_time=1)
+fit_line = partial(vecross.fit, model="loglinear", pooled=True)
 
 
 def choosing(n, seed):
@@ -43,21 +45,21 @@ def choosing(n, seed):
 
 
 def test_stabilised_weights_remove_the_confounding_and_balance_the_columns():
-    trial = vecross.read_trial(choosing(60_000, 1))
+    trial = vecross.read_trial(choosing(60_000, 1), decliners="keep")
     chosen = ["entry", "unblinding", "uptake", "dropout"]
-    weighted = vecross.fit(trial, weight_for=chosen, weight_by="high", dropped="dropped")
+    weighted = fit_line(trial, weight_for=chosen, weight_by="high", dropped="dropped")
 
     def errors(fit):
         return abs(fit.coefficients["estimate"] - [np.log(0.3), 0]) / fit.coefficients["se"]
 
-    assert errors(vecross.fit(trial)).max() > 5 and errors(weighted).max() < 3
+    assert errors(fit_line(trial)).max() > 5 and errors(weighted).max() < 3
     balance = weighted.weighting.balance
     assert np.ptp(balance["unweighted"]) > 0.3 and np.ptp(balance["weighted"]) < 0.06
 
 
 def test_a_column_that_is_level_in_an_arm_gives_it_no_weights():
     frame = choosing(2000, 1).eval("x = arm * high")
-    weighting = vecross.fit(frame, weight_for="uptake", weight_by="x").weighting
+    weighting = fit_line(frame, weight_for="uptake", weight_by="x").weighting
     assert (weighting.smallest, weighting.largest) == pytest.approx((1, 1))
 
 
@@ -74,7 +76,7 @@ def test_the_frailty_variance_of_a_coefficient_is_the_curvature_of_the_marginal_
     entry, end, case, dose = data.to_numpy().T[:, :, None]
     times = np.unique(end[case == 1])
     at_risk, cases = (times > entry) & (times <= end), (times == end) * case
-    fit = vecross.fit(FIRST, frailty=2)
+    fit = fit_line(FIRST, frailty=2)
 
     def profile(trend):
         def loss(x):
@@ -99,25 +101,25 @@ def test_the_variance_that_explains_waning_leaves_no_trend():
         Design(n=20_000, efficacy=Efficacy(0.75), hazard=0.2, frailty_variance=3, crossover_time=1),
         1,
     )
-    none = vecross.fit(frame, frailty=0)
-    assert none.loglik == pytest.approx(vecross.fit(frame).loglik, abs=1e-3)
-    trend = vecross.fit(frame, frailty=none.frailty_explaining()).coefficients.loc["trend"]
+    none = fit_line(frame, frailty=0)
+    assert none.loglik == pytest.approx(fit_line(frame).loglik, abs=1e-3)
+    trend = fit_line(frame, frailty=none.frailty_explaining()).coefficients.loc["trend"]
     assert abs(trend["estimate"]) < 0.1 * trend["se"]
 
 
 def test_the_limits_of_the_variance_are_where_the_likelihood_has_fallen():
-    fit = vecross.fit(EPISODES, frailty="estimate", recurrent=True)
+    fit = fit_line(EPISODES, frailty="estimate", recurrent=True)
     for limit in fit.frailty[1:]:
-        assert fit.loglik - vecross.fit(
+        assert fit.loglik - fit_line(
             EPISODES, frailty=limit, recurrent=True
         ).loglik == pytest.approx(1.92, abs=0.05)
 
 
 @pytest.mark.parametrize(("model", "cuts"), [("pspline", None), ("ramp", [5]), ("piecewise", [20])])
 def test_with_no_covariates_each_subgroup_has_the_fit_of_its_own_data(model, cuts):
-    whole = vecross.fit(FIRST, model, cuts=cuts, by="band")
+    whole = vecross.fit(FIRST, model, cuts=cuts, by="band", pooled=True)
     for name, own in whole.groups.items():
-        alone = vecross.fit(FIRST[FIRST["band"] == name], model, cuts=cuts)
+        alone = vecross.fit(FIRST[FIRST["band"] == name], model, cuts=cuts, pooled=True)
         assert own.n_events == alone.n_events
         pd.testing.assert_frame_equal(own.coefficients, alone.coefficients, rtol=1e-4, atol=1e-6)
         pd.testing.assert_frame_equal(own.band(), alone.band(), rtol=1e-3, atol=1e-6)
@@ -126,8 +128,7 @@ def test_with_no_covariates_each_subgroup_has_the_fit_of_its_own_data(model, cut
 def test_a_booster_has_the_lag_too_and_lost_cases_are_counted():
     boosted = FIRST["status"].eq(1) & (FIRST["tstop"] - FIRST["boost"]).between(1, 3)
     trial = vecross.read_trial(FIRST, lag=3)
-    with pytest.warns(VecrossWarning, match="placebo arm only"):
-        fit = vecross.fit(trial, booster="boost")
+    fit = fit_line(trial, booster="boost")
     assert trial.n_events - fit.n_events == boosted.sum() > 0
 
 
@@ -135,7 +136,7 @@ def test_a_late_strain_has_waning_and_no_level():
     late = {"strain_time": 1.2, "strain_efficacy": Efficacy(0.6, trend=0.5), "n": 20_000}
     frame = vecross.simulate_trial(Design(**vars(STEADY) | late), 1)
     with pytest.warns(VecrossWarning) as caught:
-        found = vecross.fit_strains(frame, "strain")
+        found = vecross.fit_strains(frame, "strain", "loglinear", pooled=True)
     assert "only of its waning" in str(caught[-1].message) and list(found.fits) == ["original"]
     new = found.relative["new"]
     assert list(new.coefficients.index) == ["trend"] and new.curve(1)["ve"].isna().all()
@@ -157,7 +158,7 @@ def test_a_late_strain_has_waning_and_no_level():
                     d["status"] * ((d["band"] == "old") | (d["tstop"] <= d["vacc_time"]))
                 )
             },
-            {"by": "band"},
+            {"by": "band", "limits": "wald"},
             "'young' has no cases",
         ),
         (
@@ -209,12 +210,10 @@ def test_what_cannot_be_fitted_is_refused_by_name(change, options, message):
             {"weights": "weight"},
             "large weights dominate",
         ),
-        ({}, {"frailty": "estimate"}, "say little about the frailty variance"),
-        ({}, {"recurrent": True}, "nobody is followed after a case"),
         (
             {"band": lambda d: d["id"] < 25},
             {"by": "band", "model": "constant"},
-            "group '1' has only",
+            "group '1' has .* so its curve is rough",
         ),
     ],
 )

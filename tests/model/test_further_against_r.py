@@ -1,5 +1,6 @@
 """Weights, groups, frailty and strains against R's survival. r/further.R holds the calls."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,8 @@ HERE = Path(__file__).parent / "r"
 EPISODES = pd.read_csv(HERE / "further_trial.csv")
 FIRST = vecross.read_trial(EPISODES.query("before == 0"))
 R = pd.read_csv(HERE / "further.csv").groupby(["case", "quantity"])["value"].agg(list)
+fit_line = partial(vecross.fit, model="loglinear", pooled=True)
+fit_lines = partial(vecross.fit_strains, model="loglinear", pooled=True)
 CASES = {
     "recurrent": {"recurrent": True},
     "weights efron": {"weights": "weight", "strata": "band"},
@@ -35,7 +38,7 @@ def agrees(fit, case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_agrees_with_coxph(case):
-    fit = vecross.fit(EPISODES if case == "recurrent" else FIRST, covariates="age", **CASES[case])
+    fit = fit_line(EPISODES if case == "recurrent" else FIRST, covariates="age", **CASES[case])
     agrees(fit, case)
     if (case, "same") in R:
         assert fit.groups_test[:2] == pytest.approx((R[case, "same"][0], 2), abs=1e-6)
@@ -48,19 +51,19 @@ def test_agrees_with_coxph(case):
 @pytest.mark.parametrize("variance", [0.5, 2, "estimate"])
 def test_frailty_agrees_with_coxph(data, variance):
     trial, r = FIRST if data == "first" else EPISODES, R[f"frailty {data} {variance}"]
-    fit = vecross.fit(trial, covariates="age", frailty=variance, recurrent=data == "weeks")
+    fit = fit_line(trial, covariates="age", frailty=variance, recurrent=data == "weeks")
     assert_allclose(fit.coefficients["estimate"], r["estimate"], atol=1e-4, rtol=0)
     assert fit.loglik == pytest.approx(r["loglik"][0], abs=1e-4)
     assert fit.frailty.variance == pytest.approx(r.get("variance", [variance])[0], abs=1e-4)
 
 
 def test_the_test_between_strains_is_that_of_stacked_data():
-    test = vecross.fit_strains(FIRST, "strain", covariates="age").test
+    test = fit_lines(FIRST, "strain", covariates="age").test
     assert test[:2] == pytest.approx((R["strains", "same"][0], 2), abs=1e-6)
 
 
 def test_the_subdistribution_hazard_agrees_with_finegray():
-    found = vecross.fit_strains(FIRST, "strain", covariates="age", subdistribution=True)
+    found = fit_lines(FIRST, "strain", covariates="age", subdistribution=True)
     agrees(found.fits["a"], "subdistribution")
 
 

@@ -114,7 +114,7 @@ def trial_for(setting):
     if "interval" in setting:
         return vecross.read_trial(with_tests_every_five_weeks())
     if "weights for" in setting:
-        return vecross.read_trial(with_decliners())
+        return vecross.read_trial(with_decliners(), decliners="keep")
     return vecross.read_trial(FIRST)
 
 
@@ -123,7 +123,7 @@ def fitted(setting, shape):
     """A setting that ends in 'strains b' is the fit of that one strain."""
     if setting.endswith("strains b"):
         return fitted(setting.removesuffix(" b"), shape).fits["b"]
-    options = {"covariates": "age"} | SETTINGS[setting] | SHAPES[shape]
+    options = {"covariates": "age", "pooled": True} | SETTINGS[setting] | SHAPES[shape]
     if setting.endswith("strains"):
         if shape == "pspline":
             options.pop("strata", None)
@@ -202,8 +202,8 @@ def test_the_change_has_limits_at_the_level_asked_for():
 @pytest.mark.parametrize("choice", [{}, {"weight_for": "dropout", "dropped": "dropped"}])
 def test_weights_that_change_with_time_imply_the_sandwich(choice):
     options = {"weight_for": "unblinding", "weight_by": "age"} | choice
-    implied = vecross.fit(with_decliners(), **options)
-    stated = vecross.fit(with_decliners(), robust=True, **options)
+    implied = vecross.fit(with_decliners(), "loglinear", **options)
+    stated = vecross.fit(with_decliners(), "loglinear", robust=True, **options)
     assert_allclose(implied.covariance, stated.covariance)
     assert implied.waning_test == stated.waning_test
 
@@ -211,8 +211,8 @@ def test_weights_that_change_with_time_imply_the_sandwich(choice):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_frailty_of_zero_gives_the_ordinary_fit(shape):
     trial = trial_for("usual by")
-    ordinary = vecross.fit(trial, ties="breslow", **BY, **SHAPES[shape])
-    frail = vecross.fit(trial, frailty=0, **BY, **SHAPES[shape])
+    ordinary = vecross.fit(trial, ties="breslow", pooled=True, **BY, **SHAPES[shape])
+    frail = vecross.fit(trial, frailty=0, pooled=True, **BY, **SHAPES[shape])
     assert frail.aic == pytest.approx(ordinary.aic, abs=1e-3)
     assert frail.groups_test[:3] == pytest.approx(ordinary.groups_test[:3], abs=1e-3)
     assert_allclose(frail.coefficients, ordinary.coefficients, atol=1e-5)

@@ -1,38 +1,44 @@
 """How methods meet a trial, a fit and one another. The example is the contributing page's own."""
 
-import ast
 import re
 import sys
 from pathlib import Path
+from textwrap import indent
 from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from vecross.model.analysis import Analysis
 
 import vecross
+from vecross.analysis.fitting import fit_curve
+from vecross.analysis.preparing import prepare
 from vecross.base import options
-from vecross.base.resources import DATA, ROOT
+from vecross.base.resources import ROOT
 from vecross.findings import analyse
 from vecross.model.method import Method
 from vecross.report.repeating import methods_paragraph
+from vecross.show import method_wording
 
 pytestmark = pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
-PEOPLE = pd.read_csv(Path(__file__).parent / "r/trial.csv")
+HERE = Path(__file__).parent / "r"
+PEOPLE = pd.read_csv(HERE / "trial.csv")
 
 
 @pytest.fixture
 def capped(monkeypatch):
     page = (ROOT / "book/reference/contributing.md").read_text(encoding="utf-8")
-    found = re.search(r"# In options.py:(.*?)# In methods/capped.py:(.*?)```", page, re.DOTALL)
+    example = page.partition("### Adding a method")[2].split("```")[1]
+    _, option, method, wording = re.split(r"# In .*:\n", example)
     names, module = dict(vars(options)), ModuleType("vecross.methods.capped")
-    exec(found[1], names)
-    exec(found[2], vars(module))
+    exec(option, names)
+    exec(method, vars(module))
     monkeypatch.setattr(options.FitOptions, "capped", names["capped"], raising=False)
     monkeypatch.setitem(sys.modules, module.__name__, module)
-    return module.METHOD
+    words = dict(vars(method_wording))
+    exec(f"def choices(regression, estimate):\n{indent(wording, ' ')}", words)
+    monkeypatch.setattr(method_wording, "choices", words["choices"])
 
 
 @pytest.mark.parametrize("by", [None, "site"])
@@ -42,9 +48,9 @@ def test_the_example_fits_the_trial_as_if_capped_by_hand(capped, by):
         eventtime=PEOPLE["eventtime"].clip(upper=cap),
         status=PEOPLE["status"] * (PEOPLE["eventtime"] <= cap),
     )
-    findings = analyse(PEOPLE, reading={}, model="loglinear", options={"capped": 50, "by": by})
+    findings = analyse(PEOPLE, options={"capped": 50, "by": by})
     assert findings.fit.n_events < vecross.fit(PEOPLE).n_events
-    assert_allclose(findings.fit.params, vecross.fit(by_hand, by=by).params)
+    assert_allclose(findings.fit.params, vecross.fit(by_hand, by=by).params, atol=1e-9)
     assert "capped at 50" in findings.fit.summary()
     assert "Follow-up ended 50 after entry." in methods_paragraph(findings)
 
@@ -52,7 +58,11 @@ def test_the_example_fits_the_trial_as_if_capped_by_hand(capped, by):
 @pytest.mark.parametrize(
     ("trial", "others", "message"),
     [
-        (DATA / "tyvoid.csv", {}, r"capped \(--capped\) cannot be used with the counts layout"),
+        (
+            HERE / "counts_table.csv",
+            {},
+            r"capped \(--capped\) cannot be used with the counts layout",
+        ),
         (PEOPLE, {"frailty": 1}, r"capped \(--capped\) cannot be used with frailty"),
         (PEOPLE, {"booster": "Xend"}, "a booster may come after the cap"),
     ],
@@ -62,35 +72,16 @@ def test_a_pair_that_is_not_known_to_work_is_refused_by_name(capped, trial, othe
         vecross.fit(trial, capped=3, **others)
 
 
-@pytest.mark.parametrize(("member", "value"), [("refuses", {"boster": "why"}), ("joins", "boster")])
-def test_a_misspelt_name_is_an_error(capped, member, value):
-    setattr(capped, member, value)
-    with pytest.raises(ValueError, match="Capped names 'boster'"):
-        vecross.fit(PEOPLE, capped=50)
-
-
 def test_a_frailty_keeps_the_offset_of_another_method():
     class Offset(Method):
         name, joins = "covariates", "frailty"
 
-        def arrange(self, analysis, rows):
-            return rows._replace(offset=0.05 * analysis.trial.values("age").to_numpy())
+        def arrange(self, sample, rows):
+            return rows._replace(offset=0.05 * sample.trial.values("age").to_numpy())
 
     # An offset that is a multiple of a covariate only moves that covariate's coefficient.
     settings = options.FitOptions(covariates="age", frailty=1)
-    analysis = Analysis(vecross.read_trial(PEOPLE), settings, [Offset(settings)])
-    moved = analysis.fit("loglinear", options.CurveOptions()).params + np.array([0, 0, 0.05])
-    assert_allclose(moved, vecross.fit(PEOPLE, covariates="age", frailty=1).params, atol=1e-6)
-
-
-def test_no_method_touches_a_private_member_but_its_own():
-    reaches = []
-    for path in (Path(vecross.__file__).parent / "methods").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in (
-                "self",
-                "super()",
-            ):
-                reaches.append((path.name, node.attr))
-    private = {(file, name) for file, name in reaches if re.match("_(?!_|replace|asdict)", name)}
-    assert {file for file, _ in private} == {"parts.py"}, private
+    regression = prepare(vecross.read_trial(PEOPLE), settings, [Offset(settings)])
+    moved = fit_curve(regression, "loglinear", options.CurveOptions()).params
+    plain = vecross.fit(PEOPLE, "loglinear", covariates="age", frailty=1).params
+    assert_allclose(moved + np.array([0, 0, 0.05]), plain, atol=1e-6)

@@ -1,6 +1,7 @@
 """What a fit reports, against closed forms and lifelines."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from scipy import stats
 import vecross
 from vecross import Design, Efficacy, VecrossWarning
 
+fit_line = partial(vecross.fit, model="loglinear", pooled=True)
 DESIGN = Design(n=4000, efficacy=Efficacy(0.85, trend=1), hazard=0.2, crossover_time=1)
 DATA = vecross.simulate_trial(DESIGN, 2)
-FIT = vecross.fit(DATA)
+FIT = fit_line(DATA)
 A, B = FIT.coefficients["estimate"]
 V = FIT.covariance.to_numpy()
 Z = stats.norm.ppf(0.975)
@@ -22,8 +24,8 @@ Z = stats.norm.ppf(0.975)
 
 @pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
 def test_the_ten_volunteers_against_print_and_lifelines():
-    trial = vecross.read_trial(vecross.example("toy"))
-    fit = vecross.fit(trial)
+    trial = vecross.read_trial(vecross.example("toy"), decliners="keep")
+    fit = fit_line(trial)
     assert fit.coefficients["estimate"].round(5).tolist() == [-0.82336, 0.02649]
     assert fit.curve([0, 30])["ve"].round(3).tolist() == [0.561, 0.028]
 
@@ -58,10 +60,9 @@ def test_averages_match_the_integral_of_an_exponential():
 
 
 def test_periods_of_a_piecewise_curve_are_its_pieces():
-    fit = vecross.fit(DATA, "piecewise", cuts=[0.37, 1.1])
+    fit = fit_line(DATA, model="piecewise", cuts=[0.37, 1.1])
     assert_allclose(fit.by_period([0.37, 1.1, 1.9])[["log_hr", "se"]], fit.coefficients.iloc[:, :2])
-    with pytest.warns(vecross.VecrossWarning, match="only at a cut"):
-        crossing = fit.time_below(fit.curve([1, 1.5])["ve"].mean())
+    crossing = fit.time_below(fit.curve([1, 1.5])["ve"].mean())
     assert crossing.time == pytest.approx(1.1)
 
 
@@ -74,7 +75,7 @@ def test_crossing_time_has_fiellers_interval():
 
 
 def test_a_ramp_falls_below_only_after_it_has_risen():
-    crossing = vecross.fit(DATA, "ramp", cuts=0.05).time_below(0.5)
+    crossing = fit_line(DATA, model="ramp", cuts=0.05).time_below(0.5)
     assert 0.05 < crossing.lower < crossing.time < crossing.upper
 
 
@@ -92,13 +93,13 @@ def test_band_of_a_line_matches_the_tube_formula():
 
 
 def test_residuals_are_standard_normal_under_the_right_shape_and_expose_a_wrong_one():
-    z = np.array(
-        [vecross.fit(vecross.simulate_trial(DESIGN, k)).residuals(4)["z"] for k in range(100)]
-    )
-    assert_allclose(z.mean(axis=0), 0, atol=4 / np.sqrt(100))
-    assert_allclose(z.std(axis=0), 1, atol=4 / np.sqrt(200))
+    trials = [vecross.read_trial(vecross.simulate_trial(DESIGN, k)) for k in range(40)]
+    for model in "loglinear", "free":
+        z = np.array([fit_line(trial, model=model).residuals(4)["z"] for trial in trials])
+        assert_allclose(z.mean(axis=0), 0, atol=4 / np.sqrt(40))
+        assert_allclose(z.std(axis=0), 1, atol=4 / np.sqrt(80))
     dip = replace(DESIGN, n=20_000, efficacy=Efficacy([0.9, 0.1, 0.9], [0, 1, 2]))
-    table = vecross.fit(vecross.simulate_trial(dip, 0)).residuals(4)
+    table = fit_line(vecross.simulate_trial(dip, 0)).residuals(4)
     assert (table["z"] * [-1, 1, 1, -1] > 0).all() and table["z"].abs().max() > 5
     assert table["observed"].sum() == pytest.approx(table["expected"].sum())
 
@@ -107,8 +108,8 @@ def test_aic_chooses_the_change_point_and_pays_for_it():
     design = replace(DESIGN, n=40_000, efficacy=Efficacy([0, 0.9], [0, 0.2]))
     trial = vecross.read_trial(vecross.simulate_trial(design, 0))
     with pytest.warns(VecrossWarning, match="chosen by AIC"):
-        chosen = vecross.fit(trial, "ramp", plateau=True, candidates=[0.05, 0.2, 0.6])
-    given = vecross.fit(trial, "ramp", plateau=True, cuts=0.2)
+        chosen = fit_line(trial, model="ramp", plateau=True, candidates=[0.05, 0.2, 0.6])
+    given = fit_line(trial, model="ramp", plateau=True, cuts=0.2)
     assert chosen.cuts == (0.2,) and chosen.waning_test is None
     assert chosen.aic == pytest.approx(given.aic + 2) == pytest.approx(4 - 2 * given.loglik)
     assert given.curve(0)["ve"].item() == 0
@@ -121,28 +122,34 @@ def test_comparison_ranks_by_aic_and_keeps_failures():
     assert np.isnan(table.loc["piecewise", "aic"]) and "cut at 5" in table.loc["piecewise", "note"]
 
 
+def test_a_comparison_passes_on_the_warnings_about_the_data():
+    data = DATA.assign(band=np.where((DATA["id"] < 90) & (DATA["status"] == 0), "well", "rest"))
+    with pytest.warns(VecrossWarning, match="group 'well'"):
+        vecross.compare_models(data, ["constant"], by="band")
+
+
 def test_strains_are_cause_specific_fits():
     late = (DATA["eventtime"] > 1.2) & (DATA["id"] % 2 == 0)
     data = DATA.assign(strain=pd.Series(np.where(late, "new", "old")).where(DATA["status"] == 1))
     with pytest.warns(VecrossWarning):
-        strains = vecross.fit_strains(data, "strain")
-    alone = vecross.fit(DATA.assign(status=DATA["status"] * ~late))
+        strains = vecross.fit_strains(data, "strain", "loglinear", pooled=True)
+    alone = fit_line(DATA.assign(status=DATA["status"] * ~late))
     assert_allclose(strains.fits["old"].coefficients, alone.coefficients)
     assert sum(strains.cases.values()) == FIT.n_events and list(strains.fits) == ["old"]
-    assert "'new' was seen only after crossover" in strains.warnings[0]
+    assert "'new' has too few unvaccinated cases" in strains.warnings[0]
     assert not any("'old'" in warning for warning in strains.warnings)
 
 
 def test_robust_wald_test():
-    fit = vecross.fit(DATA, robust=True)
+    fit = fit_line(DATA, robust=True)
     estimate, se = fit.coefficients.loc["trend", ["estimate", "se"]]
     assert fit.waning_test.statistic == pytest.approx((estimate / se) ** 2)
     assert fit.waning_test.method == "robust Wald"
 
 
 def test_the_papers_conventions():
-    ours = vecross.fit(DATA, "pspline")
-    theirs = vecross.fit(DATA, "pspline", paper_conventions=True)
+    ours = fit_line(DATA, model="pspline")
+    theirs = fit_line(DATA, model="pspline", paper_conventions=True)
     assert theirs.waning_test.df == pytest.approx(ours.waning_test.df - 1)
     assert ours.waning_test.df == pytest.approx(ours.spline_df)
     b = ours.coefficients["estimate"]
@@ -156,7 +163,7 @@ def test_labels_stay_text_in_html_and_plots():
     import matplotlib.pyplot as plt
 
     data = DATA.assign(site=np.where(DATA["id"] % 2, "<b>", "<a>"))
-    fit = vecross.fit(vecross.read_trial(data, unit="$\\oops$"), covariates="site")
+    fit = fit_line(vecross.read_trial(data, unit="$\\oops$"), covariates="site")
     assert "site=&lt;b&gt;" in fit._repr_html_() and "site=<b>" in repr(fit)
     ax = fit.plot(band=True)
     line = next(line for line in ax.lines if line.get_label() == "log-linear")

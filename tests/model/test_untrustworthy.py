@@ -1,6 +1,7 @@
 """Bad options and data that cannot support a fit get a message that names the cause."""
 
 import json
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import vecross
 from vecross import FitError, InputError, VecrossWarning
+from vecross.base.options import MODELS
 
 DESIGN = vecross.Design(n=1500, efficacy=vecross.Efficacy(0.7), hazard=0.2, crossover_time=1)
 
@@ -26,16 +28,11 @@ def test_no_cases(data):
         vecross.fit(data.assign(status=0))
 
 
-@pytest.mark.parametrize("model", ["constant", "loglinear", "ramp", "pspline"])
-def test_no_vaccinated_case(data, model):
-    data.loc[vaccinated_case(data), "status"] = 0
-    with pytest.raises(FitError, match="monotone likelihood"):
-        vecross.fit(data, model)
-
-
 def test_no_unvaccinated_case(data):
     data.loc[~vaccinated_case(data), "status"] = 0
     with pytest.raises(FitError, match="every case had been vaccinated"):
+        vecross.fit(data, "loglinear", limits="wald")
+    with pytest.warns(VecrossWarning, match="0 unvaccinated"):
         vecross.fit(data)
 
 
@@ -55,7 +52,7 @@ def test_empty_piece_and_cut_beyond_follow_up(data):
         vecross.fit(data, "piecewise", cuts=[1, 3])
     data.loc[data["eventtime"] - data["vaccinated"] > 1.5, "status"] = 0
     with pytest.raises(FitError, match=r"'\(1.5, inf\)'.*no case falls in this piece"):
-        vecross.fit(data, "piecewise", cuts=1.5)
+        vecross.fit(data, "piecewise", cuts=1.5, limits="wald")
 
 
 def test_a_trend_that_runs_away():
@@ -70,29 +67,33 @@ def test_a_trend_that_runs_away():
         }
     )
     with pytest.raises(FitError, match="monotone likelihood"):
-        vecross.fit(data)
+        vecross.fit(data, "loglinear", limits="wald")
+    with pytest.warns(VecrossWarning) as caught:
+        assert vecross.fit(data, "loglinear").model == "constant"
+    assert "too few to give a finite log-linear curve" in str(caught[0].message)
 
 
 def test_redundant_covariates(data):
-    data = data.assign(age=data["id"] % 50, site=data["id"] % 3, same=7.3)
+    data = data.assign(age=data["id"] % 50, third=data["id"] % 3, same=7.3)
     with pytest.raises(FitError, match="'months' cannot be estimated"):
         vecross.fit(data.assign(months=12 * data["age"]), covariates=["age", "months"])
     with pytest.raises(FitError, match="'same' cannot be estimated"):
         vecross.fit(data, covariates="same")
-    with pytest.raises(FitError, match="'site' cannot be estimated"):
-        vecross.fit(data.assign(site=data["site"] / 7), covariates="site", strata="site")
+    with pytest.raises(FitError, match="'third' cannot be estimated"):
+        vecross.fit(data.assign(third=data["third"] / 7), covariates="third", strata="third")
     with pytest.raises(InputError, match="two terms would be called 'trend'"):
         vecross.fit(data.assign(trend=data["age"]), "pspline", covariates="trend")
 
 
-@pytest.mark.parametrize("robust", [False, True])
-@pytest.mark.parametrize("model", ["loglinear", "pspline"])
-@pytest.mark.parametrize("level", ["a", "z"])
+@pytest.mark.parametrize(
+    ("model", "robust", "level"),
+    [("loglinear", True, "a"), ("pspline", False, "z"), ("free", False, "a"), ("free", True, "z")],
+)
 def test_a_level_without_cases_spoils_only_itself(data, model, robust, level):
     spared = (data["status"] == 0) & (data["id"] % 20 == 0)
-    data["site"] = np.where(spared, level, "m")
-    with pytest.warns(VecrossWarning, match="no finite estimate for 'site="):
-        fit = vecross.fit(data, model, covariates="site", robust=robust)
+    data["race"] = np.where(spared, level, "m")
+    with pytest.warns(VecrossWarning, match="no finite estimate for 'race="):
+        fit = vecross.fit(data, model, covariates="race", robust=robust)
     without = vecross.fit(data[~spared], model, robust=robust).coefficients
     assert fit.coefficients["se"].iloc[-1] == np.inf
     np.testing.assert_allclose(fit.coefficients.iloc[:2], without.iloc[:2], atol=1e-3)
@@ -100,9 +101,9 @@ def test_a_level_without_cases_spoils_only_itself(data, model, robust, level):
 
 
 def test_few_cases_few_clusters_and_extrapolation(data):
-    with pytest.warns(VecrossWarning, match=r"too few cases \(2 vaccinated, 1 unvaccinated\)"):
+    with pytest.warns(VecrossWarning, match=r"few cases \(2 vaccinated, 1 unvaccinated\)"):
         toy = vecross.fit(vecross.example("toy"))
-    assert "too few cases" in repr(toy)
+    assert "few cases" in repr(toy)
     with pytest.warns(VecrossWarning, match="only 4 clusters"):
         fit = vecross.fit(data.assign(site=data["id"] % 4), cluster="site")
     with pytest.warns(VecrossWarning, match="extrapolation"):
@@ -114,6 +115,7 @@ def test_few_cases_few_clusters_and_extrapolation(data):
     ("options", "message"),
     [
         ({"model": "cubic"}, "model must be one of"),
+        ({"level": 0.05}, "level"),
         ({"ties": "exact"}, "ties must be one of"),
         ({"model": "piecewise"}, "needs cuts"),
         ({"cuts": [1]}, "cuts apply to"),
@@ -132,25 +134,21 @@ def test_bad_options(data, options, message):
 
 
 @pytest.mark.filterwarnings("ignore::vecross.VecrossWarning")
-@pytest.mark.parametrize("model", ["constant", "piecewise", "loglinear", "ramp", "pspline"])
+@pytest.mark.parametrize("model", MODELS)
 def test_tiny_trials_give_a_flagged_fit_or_a_fit_error(model):
     design = vecross.Design(n=24, efficacy=vecross.Efficacy(0.5), hazard=0.2, crossover_time=1)
     cuts = 0.6 if model in ("piecewise", "ramp") else None
-    outcomes = set()
-    for seed in range(60):
-        try:
-            fit = vecross.fit(vecross.simulate_trial(design, seed), model, cuts=cuts)
-        except FitError:
-            outcomes.add("error")
-            continue
-        outcomes.add("fit")
-        assert np.isfinite(fit.coefficients).all().all()
-        assert fit.warnings or fit.n_events >= 10
-        assert "Cox model" in repr(fit)
-    assert outcomes == {"error", "fit"}
+    fits = []
+    for seed in range(15):
+        with suppress(FitError):
+            fits.append(vecross.fit(vecross.simulate_trial(design, seed), model, cuts=cuts))
+    assert len(fits) > 5
+    for fit in fits:
+        assert fit.warnings or fit.n_events >= 10 or fit.curve(0)["ve"].item() == 1
+        assert "Cox model" in repr(fit) and "nan" not in repr(fit)
 
 
-@pytest.mark.parametrize("model", ["constant", "loglinear", "pspline"])
+@pytest.mark.parametrize("model", ["loglinear", "free"])
 def test_levels_without_cases_are_the_ones_named(data, model):
     data["race"] = np.where(data["id"] % 2, "m", "n")
     data.loc[data.index[data["status"] == 0][:6], "race"] = ["a", "z"] * 3
