@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vecross.cli import main
+from vecross.cli import main, parse
+from vecross.cli.fit import settings
+from vecross.report.terminal import as_json, as_text
+from vecross.report.writing import write
 
 EPISODES = pd.read_csv(Path(__file__).parent / "model/r/further_trial.csv")
 OPTIONS = [
@@ -47,7 +50,8 @@ def files(tmp_path_factory):
 
 
 def run(capsys, *words):
-    status = main(" ".join(map(str, words)).split())
+    command, *words = " ".join(map(str, words)).split()
+    status = main([command, "--booster", "none", *words])  # A later value takes its place.
     return status, "".join(capsys.readouterr())
 
 
@@ -89,7 +93,7 @@ def test_the_json_has_the_keys_of_the_manual(files, capsys):
 @pytest.mark.parametrize(
     ("name", "options", "words"),
     [
-        ("tests.csv", "--booster boost", "infection between tests"),
+        ("tests.csv", "--booster boost", "Boosted against unboosted"),
         ("first.csv", "--by band --open-label --limits profile", "Wald test of its own waning"),
         ("first.csv", "--product product --relative --frailty 1", "ratio in the first quarter"),
         ("first.csv", "--booster boost --relative --model constant --band", "that of"),
@@ -103,11 +107,11 @@ def test_the_json_has_the_keys_of_the_manual(files, capsys):
         ("first.csv", "--strain strain --subdistribution", "Cumulative incidence by strain"),
     ],
 )
-def test_the_terminal_and_the_report_show_it(name, options, words, files, capsys, tmp_path):
-    status, out = run(capsys, "fit", files / name, options)
-    assert status == 0 and words in out
-    assert run(capsys, "report", files / name, options, "--out", tmp_path / "r.html")[0] == 0
+def test_the_terminal_and_the_report_show_it(name, options, words, files, tmp_path):
+    args = parse(["fit", str(files / name), "--booster", "none", *options.split()])
+    findings = write(tmp_path / "r.html", None, None, False, **settings(args))
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert words in as_text(findings, flow=False) and json.loads(as_json(findings))["curve"]
     assert (
         words in page and "<b>$old" not in page and "nan" not in page.replace("base64", " ").split()
     )

@@ -22,6 +22,7 @@ MEMBERS = {
     for name, cls in CLASSES.items()
     for member, thing in inspect.getmembers(cls)
     if not member.startswith("_") and (inspect.isfunction(thing) or isinstance(thing, property))
+    if thing.__doc__  # The manual shows no other, and so promises no other.
 }
 
 

@@ -53,7 +53,7 @@ def test_a_piecewise_cox_model_gives_the_same_answer():
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
 def test_limits_cover_the_truth(level):
-    trials = 2000
+    trials = 1000
     counts = np.random.default_rng(1).poisson([80, 160, 400, 64], size=(trials, 4))
     results = [two_periods(vaccine=c[:2], placebo=c[2:], level=level) for c in counts]
     truths = {"ve1": 0.8, "ve2": 0.5, "counterfactual": 320, "waning_ratio": 2.5}

@@ -37,28 +37,19 @@ def test_the_core_tests_pass():
 
 
 def test_a_replayed_trial_has_the_same_bits():
-    code = "import vecross.paper as p; name = 'frailty-constant-high-4-parallel'\n"
-    code += "print(p.reproduce(name, replicates=2).results['value'].tolist())"
-    with_them = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert blocked(code).stdout == with_them.stdout != ""
+    name = "frailty-constant-high-4-parallel"
+    code = "from vecross.paper import reproduce\n"
+    code += "print(reproduce(sys.argv[1], replicates=2).results['value'].tolist())"
+    with_them = vecross.paper.reproduce(name, replicates=2).results["value"].tolist()
+    assert blocked(code, name).stdout.strip() == str(with_them)
 
 
-@pytest.mark.parametrize(
-    ("how", "name", "refusal"),
-    [
-        ("to_csv", "t.csv", ""),
-        ("to_excel", "t.xlsx", ""),
-        ("to_parquet", "t.parquet", "is a Parquet file"),
-        ("to_stata", "t.dta", "is a Stata file"),
-    ],
-)
-def test_a_file_is_read_or_refused_by_name(how, name, refusal, tmp_path):
-    getattr(vecross.example("toy"), how)(tmp_path / name)
-    done = blocked(
-        "from vecross.cli import main; sys.exit(main(sys.argv[1:]))",
-        "fit",
-        tmp_path / name,
-        *["--model", "loglinear", "--at", "0"],
-    )
-    assert (done.returncode, "56.1%" in done.stdout) == ((2, False) if refusal else (0, True))
-    assert refusal in done.stderr
+def test_a_file_is_read_or_refused_by_name(tmp_path):
+    files = {"csv": "t.csv", "excel": "t.xlsx", "parquet": "t.parquet", "stata": "t.dta"}
+    for kind, name in files.items():
+        getattr(vecross.example("toy"), f"to_{kind}")(tmp_path / name)
+    code = "from vecross.cli import main\n"
+    code += "print([main(['fit', file, '--model=loglinear', '--at=0']) for file in sys.argv[1:]])"
+    done = blocked(code, *(tmp_path / name for name in files.values()))
+    assert done.stdout.count("56.1%") == 2 and done.stdout.endswith("[0, 0, 2, 2]\n")
+    assert "is a Parquet file" in done.stderr and "is a Stata file" in done.stderr

@@ -6,8 +6,8 @@ vaccination (Fintzi and Follmann, 2021).
 >>> import vecross
 >>> trial = vecross.read_trial(vecross.example("waning"), unit="years")
 >>> fit = vecross.fit(trial)
->>> fit.curve([0, 1])["ve"].round(2).tolist()
-[0.89, 0.58]
+>>> fit.waning.direction, fit.waning_test.p < 0.001
+('wanes', True)
 
 Analyse a trial
     `read_trial` reads a file of participants or of counts, and gives a `Trial`. `fit` gives a

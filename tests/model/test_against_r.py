@@ -43,7 +43,8 @@ def test_agrees_with_coxph(setting, model, ties):
     assert_allclose(clustered.coefficients["se"], r["cluster_se"], rtol=1e-6)
     if "last_hazard" in r:
         hazard = fit.placebo_hazard()
-        last = hazard.groupby(hazard.get("site", hazard["time"] > 0))["cumulative_hazard"].max()
+        site = hazard.get("site", hazard["time"] > 0)
+        last = hazard.groupby(site, observed=True)["cumulative_hazard"].max()
         assert_allclose(last, r["last_hazard"], rtol=1e-6)
 
 

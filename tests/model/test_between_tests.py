@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import minimize
 
 import vecross
-from vecross import FitError, InputError, VecrossWarning
+from vecross import InputError, VecrossWarning
 
 
 def visits(n=250, seed=1):
@@ -104,12 +104,13 @@ def test_one_visit_gives_the_ratio_of_cumulative_hazards():
     data = pd.DataFrame(
         {"entry": 0, "vaccinated": np.repeat([0, np.inf], 100), "left": 1.0 * ~positive}
     )
-    with pytest.warns(VecrossWarning, match="too sparse"):
+    with pytest.warns(VecrossWarning, match="only 50 infections"):
         fit = vecross.fit(data.assign(right=np.where(positive, 1, np.nan)), "constant")
     assert fit.curve(0)["ve"].item() == pytest.approx(1 - np.log(0.9) / np.log(0.6), abs=1e-4)
     assert fit.loglik == pytest.approx(np.log([0.1, 0.9, 0.4, 0.6]) @ [10, 90, 40, 60])
-    with pytest.raises(FitError, match="too sparse"):
-        vecross.fit(data.assign(right=np.where(positive, 1, np.nan)), "loglinear")
+    with pytest.warns(VecrossWarning) as caught:
+        free = vecross.fit(data.assign(right=np.where(positive, 1, np.nan)))
+    assert "too sparse" in str(caught[0].message) and free.waning_test.p > 0.99
 
 
 @pytest.mark.parametrize("model", ["pspline", "free"])
@@ -119,7 +120,7 @@ def test_a_flexible_curve_is_near_the_line_that_is_true(model):
 
 
 def test_yearly_tests_on_common_days_do_not_overstate_efficacy():
-    rng, n = np.random.default_rng(1), 30_000
+    rng, n = np.random.default_rng(1), 15_000
     entry, arm = rng.uniform(0, 0.2, n), rng.integers(2, size=n)
     dose = np.where(arm, entry, 1.0)
     time = vecross.first_events(

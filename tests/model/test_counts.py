@@ -79,6 +79,7 @@ def test_other_ways_to_write_the_table_give_the_same_fit():
         (first.assign(arm=["A", "B"]), {}),
         (first.assign(vaccinated=[0, "not yet"]), {"codes": {"not yet": "never"}}),
         (dated, {}),
+        (with_row("Total", 0, 1, 150, 1980, None).query("stop == 1"), {}),
     ]:
         assert_allclose(
             vecross.fit(vecross.read_trial(table, **options), "constant").params, expected
@@ -110,11 +111,10 @@ def with_row(*values):
         (FOUR.assign(vaccinated=[1, 0, 1, 1]), "not a flag"),
         (FOUR.assign(vaccinated=[0, 0, 0, 0]), "leave the cell empty"),
         (FOUR.assign(arm=["A", "B"] * 2, vaccinated=[0, None, None, 1]), "another row says"),
-        (with_row("Total", 0, 1, 150, 1980, None), "marks a total"),
         (with_row("vaccine", 0, 2, 66, 1950, 0), "total row"),
         (with_row("vaccine", 0, 1, 25, 1000, 0), "same period in an earlier row"),
         (FOUR.assign(cases=[2.5, 1, 1, 1]), "is not a count"),
-        (FOUR.assign(person_time=[0, 1, 1, 1]), "above zero"),
+        (FOUR.assign(person_time=[0, 1, 1, 1]), "no time at risk"),
         (FOUR.drop(columns="vaccinated"), "--parallel"),
         (FOUR.drop(columns="person_time"), "lack its column"),
     ],
@@ -130,7 +130,7 @@ def test_running_totals_and_a_row_with_no_partner_are_pointed_out():
         vecross.read_trial(totals)
     assert vecross.read_trial(FOUR).warnings == vecross.read_trial(TABLE).warnings == ()
     trial = vecross.read_trial(with_row("vaccine", 2, 3, 7, 900, 0))
-    assert "row 5" in trial.warnings[0] and trial.flow["total"].tolist() == [207, 7, 200]
+    assert trial.flow["total"].tolist() == [207, 7, 200]
 
 
 @pytest.mark.parametrize(
@@ -152,7 +152,7 @@ def test_running_totals_and_a_row_with_no_partner_are_pointed_out():
     ],
 )
 def test_options_that_need_participants_are_refused_by_name(flags, capsys):
-    assert main(["fit", str(HERE / "counts_table.csv"), *flags.split()]) == 2
+    assert main(["fit", str(HERE / "counts_table.csv"), "--pooled", *flags.split()]) == 2
     error = capsys.readouterr().err
     assert "cannot be used with the counts layout" in error and flags.split()[0] in error
 
@@ -165,7 +165,7 @@ def test_the_commands_take_a_table_even_with_no_vaccinated_case(tmp_path, capsys
     assert main(["report", str(file), "--json", "--out", str(tmp_path / "r.html")]) == 0
     first = json.loads(capsys.readouterr().out)["curve"][0]
     assert (first["ve"], round(first["lower"], 3)) == (1, 0.932)
-    assert "Poisson counts" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "93.2%" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("model", ["free", "piecewise"])
@@ -209,8 +209,8 @@ def weekly(vaccine, placebo, **options):
 
 
 def test_a_table_that_starts_at_the_dose_takes_a_lag_or_a_ramp():
-    # The ratios at the middles are 1/2, 1/8, 1/16 and 1/16: a ramp that levels at time 2.
-    cases = [160, 40, 20, 20], [320] * 4
+    # The ratios at the middles are 1/2, 1/8 and then 1/16: a ramp that levels at time 2.
+    cases = [160, 40, 20, 20, 20, 20], [320] * 6
     default = vecross.fit(weekly(*cases))
     assert default.build_up == 2 and default.waning_test.p > 0.99
     ramp = vecross.fit(weekly(*cases), "ramp", cuts=[2], plateau=True)

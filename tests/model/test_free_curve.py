@@ -66,7 +66,8 @@ def test_it_equals_a_plain_penalised_fit(options):
         people["site"].to_numpy() * ("strata" in options),
         people["weight"].to_numpy() ** ("weights" in options),
     )
-    estimate = vecross.fit(people, ties="breslow", pooled=True, **options).estimate
+    trial = vecross.read_trial(people, decliners="keep")
+    estimate = vecross.fit(trial, ties="breslow", pooled=True, **options).estimate
     ours = estimate.naive.combine(estimate.contrast(middles))
     assert_allclose(ours, [levels, se], atol=1e-6, rtol=0)
 

@@ -13,7 +13,7 @@ from vecross import Design, Efficacy, FitError, InputError, VecrossWarning
 EPISODES = pd.read_csv(Path(__file__).parent / "r/further_trial.csv")
 FIRST = EPISODES.query("before == 0")
 STEADY = Design(n=3000, efficacy=Efficacy(0.7), hazard=0.2, crossover_time=1)
-fit_line = partial(vecross.fit, model="loglinear", pooled=True)
+fit_line = partial(vecross.fit, model="loglinear", pooled=True, booster="none")
 
 
 def choosing(n, seed):
@@ -117,9 +117,9 @@ def test_the_limits_of_the_variance_are_where_the_likelihood_has_fallen():
 
 @pytest.mark.parametrize(("model", "cuts"), [("pspline", None), ("ramp", [5]), ("piecewise", [20])])
 def test_with_no_covariates_each_subgroup_has_the_fit_of_its_own_data(model, cuts):
-    whole = vecross.fit(FIRST, model, cuts=cuts, by="band", pooled=True)
+    whole = fit_line(FIRST, model=model, cuts=cuts, by="band")
     for name, own in whole.groups.items():
-        alone = vecross.fit(FIRST[FIRST["band"] == name], model, cuts=cuts, pooled=True)
+        alone = fit_line(FIRST[FIRST["band"] == name], model=model, cuts=cuts)
         assert own.n_events == alone.n_events
         pd.testing.assert_frame_equal(own.coefficients, alone.coefficients, rtol=1e-4, atol=1e-6)
         pd.testing.assert_frame_equal(own.band(), alone.band(), rtol=1e-3, atol=1e-6)
@@ -199,7 +199,7 @@ def test_a_late_strain_has_waning_and_no_level():
 )
 def test_what_cannot_be_fitted_is_refused_by_name(change, options, message):
     with pytest.raises(InputError, match=message):
-        vecross.fit(FIRST.assign(**change), **options)
+        vecross.fit(FIRST.assign(**change), **{"booster": "none"} | options)
 
 
 @pytest.mark.parametrize(
@@ -219,10 +219,10 @@ def test_what_cannot_be_fitted_is_refused_by_name(change, options, message):
 )
 def test_a_weak_fit_says_so(change, options, message):
     with pytest.warns(VecrossWarning, match=message):
-        vecross.fit(FIRST.assign(**change), **options)
+        vecross.fit(FIRST.assign(**change), **{"booster": "none"} | options)
 
 
 def test_a_subdistribution_warns_of_doses_that_nobody_knows():
     frame = vecross.simulate_trial(STEADY, 1).assign(strain=np.arange(3000) % 2)
     with pytest.warns(VecrossWarning, match="only a schedule gives"):
-        vecross.fit_strains(frame, "strain", subdistribution=True)
+        vecross.fit_strains(frame, "strain", "constant", subdistribution=True, pooled=True)

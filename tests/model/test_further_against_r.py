@@ -15,8 +15,8 @@ HERE = Path(__file__).parent / "r"
 EPISODES = pd.read_csv(HERE / "further_trial.csv")
 FIRST = vecross.read_trial(EPISODES.query("before == 0"))
 R = pd.read_csv(HERE / "further.csv").groupby(["case", "quantity"])["value"].agg(list)
-fit_line = partial(vecross.fit, model="loglinear", pooled=True)
-fit_lines = partial(vecross.fit_strains, model="loglinear", pooled=True)
+fit_line = partial(vecross.fit, model="loglinear", pooled=True, booster="none")
+fit_lines = partial(vecross.fit_strains, model="loglinear", pooled=True, booster="none")
 CASES = {
     "recurrent": {"recurrent": True},
     "weights efron": {"weights": "weight", "strata": "band"},

@@ -62,6 +62,7 @@ SHAPES = {
     "pspline": {"model": "pspline", "covariates": ()},
 }
 BY, PRODUCT, BOOSTER = {"by": "band"}, {"product": "product"}, {"booster": "boost"}
+PLAIN = {"pooled": True, "booster": "none"}
 ROBUST, RELATIVE = {"robust": True}, {"relative": True}
 SETTINGS = {
     "usual single": {},
@@ -123,7 +124,14 @@ def fitted(setting, shape):
     """A setting that ends in 'strains b' is the fit of that one strain."""
     if setting.endswith("strains b"):
         return fitted(setting.removesuffix(" b"), shape).fits["b"]
-    options = {"covariates": "age", "pooled": True} | SETTINGS[setting] | SHAPES[shape]
+    options = (
+        {
+            "covariates": "age",
+        }
+        | PLAIN
+        | SETTINGS[setting]
+        | SHAPES[shape]
+    )
     if setting.endswith("strains"):
         if shape == "pspline":
             options.pop("strata", None)
@@ -211,8 +219,8 @@ def test_weights_that_change_with_time_imply_the_sandwich(choice):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_frailty_of_zero_gives_the_ordinary_fit(shape):
     trial = trial_for("usual by")
-    ordinary = vecross.fit(trial, ties="breslow", pooled=True, **BY, **SHAPES[shape])
-    frail = vecross.fit(trial, frailty=0, pooled=True, **BY, **SHAPES[shape])
+    ordinary = vecross.fit(trial, ties="breslow", **PLAIN, **BY, **SHAPES[shape])
+    frail = vecross.fit(trial, frailty=0, **PLAIN, **BY, **SHAPES[shape])
     assert frail.aic == pytest.approx(ordinary.aic, abs=1e-3)
     assert frail.groups_test[:3] == pytest.approx(ordinary.groups_test[:3], abs=1e-3)
     assert_allclose(frail.coefficients, ordinary.coefficients, atol=1e-5)

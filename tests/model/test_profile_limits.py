@@ -22,7 +22,7 @@ EARLY = FIRST.assign(status=FIRST["status"] * ~SINCE.between(0, 15, "right"))
 YOUNG = FIRST.assign(status=FIRST["status"] * ((SINCE == 0) | (FIRST["band"] == "old")))
 MODELS = ["constant", "loglinear", "ramp", "pspline", "free"]
 PIECES = {"model": "piecewise", "cuts": [15]}
-fit_line = partial(vecross.fit, model="loglinear", pooled=True)
+fit_line = partial(vecross.fit, model="loglinear", pooled=True, booster="none")
 
 
 def log_limits(curve):
@@ -107,7 +107,7 @@ def test_an_empty_subgroup_leaves_the_others_as_they_were():
 
 @pytest.mark.parametrize("options", [{"model": "pspline"}, {"model": "ramp"}, {"frailty": 1}])
 def test_what_has_no_profile_is_refused_by_name(options):
-    with pytest.raises(vecross.InputError, match="cannot be used with profile limits"):
+    with pytest.raises(vecross.InputError, match="--limits profile"):
         vecross.fit(FIRST, limits="profile", **options)
 
 

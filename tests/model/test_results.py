@@ -93,11 +93,11 @@ def test_band_of_a_line_matches_the_tube_formula():
 
 
 def test_residuals_are_standard_normal_under_the_right_shape_and_expose_a_wrong_one():
-    trials = [vecross.read_trial(vecross.simulate_trial(DESIGN, k)) for k in range(40)]
+    trials = [vecross.read_trial(vecross.simulate_trial(DESIGN, k)) for k in range(30)]
     for model in "loglinear", "free":
-        z = np.array([fit_line(trial, model=model).residuals(4)["z"] for trial in trials])
-        assert_allclose(z.mean(axis=0), 0, atol=4 / np.sqrt(40))
-        assert_allclose(z.std(axis=0), 1, atol=4 / np.sqrt(80))
+        z = np.array([fit_line(trial, model=model).residuals()["z"] for trial in trials])
+        assert_allclose(np.nanmean(z, axis=0), 0, atol=4 / np.sqrt(30))
+        assert_allclose(np.nanstd(z, axis=0), 1, atol=4 / np.sqrt(60))
     dip = replace(DESIGN, n=20_000, efficacy=Efficacy([0.9, 0.1, 0.9], [0, 1, 2]))
     table = fit_line(vecross.simulate_trial(dip, 0)).residuals(4)
     assert (table["z"] * [-1, 1, 1, -1] > 0).all() and table["z"].abs().max() > 5

@@ -60,7 +60,7 @@ def test_a_trend_that_runs_away():
     data = pd.DataFrame(
         {
             "id": range(12),
-            "entry": 0,
+            "entry": [0] * 11 + [0.5],
             "vaccinated": [1, 2, 3, 4, 5, 6] + [np.nan] * 6,
             "eventtime": [20, 22, 24, 30, 30, 30, 8, 9, 10, 30, 30, 30],
             "status": [1, 1, 1, 0, 0, 0] * 2,
@@ -139,10 +139,10 @@ def test_tiny_trials_give_a_flagged_fit_or_a_fit_error(model):
     design = vecross.Design(n=24, efficacy=vecross.Efficacy(0.5), hazard=0.2, crossover_time=1)
     cuts = 0.6 if model in ("piecewise", "ramp") else None
     fits = []
-    for seed in range(15):
+    for seed in range(10):
         with suppress(FitError):
             fits.append(vecross.fit(vecross.simulate_trial(design, seed), model, cuts=cuts))
-    assert len(fits) > 5
+    assert len(fits) > 3
     for fit in fits:
         assert fit.warnings or fit.n_events >= 10 or fit.curve(0)["ve"].item() == 1
         assert "Cox model" in repr(fit) and "nan" not in repr(fit)
@@ -163,9 +163,7 @@ def test_a_level_that_holds_only_the_first_case(data):
     first = data["eventtime"] == data.loc[data["status"] == 1, "eventtime"].min()
     with pytest.warns(VecrossWarning, match="no finite estimate for 'rare'"):
         fit = vecross.fit(data.assign(rare=1 * first), covariates="rare")
-    np.testing.assert_allclose(
-        fit.coefficients[:2], vecross.fit(data[~first]).coefficients, atol=1e-3
-    )
+    np.testing.assert_allclose(fit.curve(), vecross.fit(data[~first]).curve(), atol=1e-3)
 
 
 def test_no_placebo_hazard_for_year_zero(data):

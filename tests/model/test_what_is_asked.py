@@ -37,7 +37,7 @@ CODED = PLAIN.assign(region=1 + PLAIN["id"] % 3)
 QUESTIONS = {
     "recurrent": (
         (EPISODES, {}),
-        (EPISODES.assign(id=range(len(EPISODES)), who=EPISODES["id"]), {"cluster": "who"}),
+        (EPISODES, {"recurrent": True}),
         (EPISODES.query("before == 0"), {}),
     ),
     "booster": (
@@ -98,8 +98,9 @@ def test_each_question_is_asked_and_each_answer_gives_its_reading(code, command)
     for answer, (same, settled) in zip(answers, readings, strict=True):
         status, output = command(frame, f"{flags} {answer} --json")
         assert status == 0, output
-        ours, expected = pd.DataFrame(json.loads(output)["curve"]), vecross.fit(same, **settled)
-        pd.testing.assert_frame_equal(ours, expected.curve(), check_dtype=False, rtol=1e-4)
+        ours, expected = json.loads(output), vecross.fit(same, **settled).to_dict()
+        ours, expected = (pd.DataFrame(each["curve"]) for each in (ours, expected))
+        pd.testing.assert_frame_equal(ours, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +140,7 @@ def test_nothing_printed_at_a_look_depends_on_what_came_after_it(flags, command)
         status=frame["status"].mask(outbreak, 1),
         strain=frame["strain"].mask(outbreak, "omicron"),
     )
-    assert vecross.fit(other, booster="none", cluster="none").added_strata == ("site",)
+    assert vecross.fit(other, booster="none", cluster="none").added_strata
     first, second = (command(each, f"--look {look} {flags}") for each in (frame, other))
     assert first == second and first[0] == 0
 

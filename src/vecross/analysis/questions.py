@@ -39,7 +39,8 @@ def before_a_fit(trial: Trial, options: FitOptions, repeats: int) -> Iterator[Qu
         )
     if options.booster is None:
         yield from _booster(trial)
-    if options.weights and not (options.robust or options.cluster):
+    answered = options.robust or options.cluster or str(options.weights).lower() == "none"
+    if options.weights and not answered:
         yield from _weights(trial, options.weights)
 
 
@@ -47,15 +48,14 @@ def _pooled_rows(table: CountTable, options: FitOptions) -> Iterator[Question]:
     used = [options.strata, options.covariates, options.by, options.product]
     name = table.pooled([name for names in used for name in checks.names(names)])
     if name and not options.pooled:
-        yield Question(
-            "rows",
-            f"Some rows differ only in the column '{name}'.",
-            (
-                Answer("they are separate studies or kinds of people", {"strata": name}),
-                Answer("each should have its own curve, as outcomes should", {"by": name}),
-                Answer("they should be added together", {"pooled": True}),
-            ),
-        )
+        answers = [
+            Answer("they are separate studies or kinds of people", {"strata": name}),
+            Answer("each should have its own curve, as outcomes should", {"by": name}),
+            Answer("they should be added together", {"pooled": True}),
+        ]
+        if options.by or options.product:  # A fit has one set of curves.
+            del answers[1]
+        yield Question("rows", f"Some rows differ only in the column '{name}'.", tuple(answers))
 
 
 def _booster(trial: Trial) -> Iterator[Question]:

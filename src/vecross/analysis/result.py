@@ -570,6 +570,13 @@ class Fit:
         return summarize(self.regression, self.estimate, size, curve, lines, doubts, self.named)
 
     def notes(self) -> list[str]:
+        """Say what came of the analysis's own choices, such as any added strata.
+
+        Returns
+        -------
+        notes
+            The sentences that follow the tests in `summary`.
+        """
         notes = [each.result for each in wording.choices(self.regression, self.estimate)]
         if self.named and (free := self.shape_free):
             pairs = [(own, free.groups()[label]) for label, own in self.estimate.groups().items()]

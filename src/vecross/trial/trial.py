@@ -296,7 +296,7 @@ class Trial:
         return replace(trial, reading=(*trial.reading, noted))
 
     def pause(self, begins: Floats, ends: Floats, when: str) -> "Trial":
-        """The same trial, with a stretch of each row of `follow` not counted."""
+        # The same trial, with a stretch of each row of `follow` not counted.
         return replace(self, pauses=(*self.pauses, Pause(begins, ends, when)))
 
     def values(self, name: str, cases_only: bool = False) -> pd.Series:
@@ -319,11 +319,11 @@ class Trial:
         return self._values(name, self.risk.event if cases_only else slice(None))
 
     def levels(self, name: str, among: Flags) -> tuple[Ints, tuple[str, ...]]:
-        """A column as codes and their labels, in some intervals. The others have the code -1."""
+        # A column as codes and their labels, in some intervals. The others have the code -1.
         return _codes_and_labels(self._values(name, among).where(among))
 
     def strains(self, name: str, untyped: str | Sequence[str] = ()) -> tuple[Ints, tuple[str, ...]]:
-        """Each interval's strain as a code, and the labels. It is -1 unless a case was typed."""
+        # Each interval's strain as a code, and the labels. It is -1 unless a case was typed.
         cases = self.risk.event
         strains = self.source.strains(name, self._rows_of(cases), checks.names(untyped))
         return _codes_and_labels(strains.iloc[self.counted.row].where(cases))

@@ -31,11 +31,11 @@ class BetweenTests(Method):
     def doubts(self, sample: Sample, estimate: Estimate) -> Iterator[str]:
         risk, span = sample.trial.risk, min(sample.cox.spans)
         gap = np.median((risk.stop - _last_negatives(sample.trial))[risk.event])
-        if gap > span / 3:
+        if gap > span / 3 and estimate.can_wane:
             yield (
                 f"the tests are too sparse to place the curve well: a typical infection is known "
-                f"only to within {gap:.3g}, while a curve spans {span:.3g}. The "
-                "test of waning then rejects too often"
+                f"only to within {gap:.3g}, while a curve spans {span:.3g}. Its "
+                "shape and the test of waning are rough"
             )
         if risk.event.sum() < _FEW_INFECTIONS:
             yield (
