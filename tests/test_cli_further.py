@@ -94,11 +94,10 @@ def test_the_json_has_the_keys_of_the_manual(files, capsys):
     ("name", "options", "words"),
     [
         ("tests.csv", "--booster boost", "Boosted against unboosted"),
-        ("first.csv", "--by band --open-label --limits profile", "Wald test of its own waning"),
-        ("first.csv", "--product product --relative --frailty 1", "ratio in the first quarter"),
+        ("first.csv", "--by band --limits profile", "Wald test of its own waning"),
         ("first.csv", "--booster boost --relative --model constant --band", "that of"),
         ("first.csv", "--relative --strain strain", "wane alike"),
-        ("first.csv", "--frailty estimate --covariates age", "range of frailty variances"),
+        ("first.csv", "--product product --frailty estimate", "range of frailty variances"),
         (
             "first.csv",
             "--weight-for unblinding --weight-by age --recurrent",

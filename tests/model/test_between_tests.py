@@ -121,7 +121,7 @@ def test_a_flexible_curve_is_near_the_line_that_is_true(model):
 
 def test_yearly_tests_on_common_days_do_not_overstate_efficacy():
     rng, n = np.random.default_rng(1), 15_000
-    entry, arm = rng.uniform(0, 0.2, n), rng.integers(2, size=n)
+    entry, arm = rng.integers(0, 10, n) / 50, rng.integers(2, size=n)
     dose = np.where(arm, entry, 1.0)
     time = vecross.first_events(
         lambda t: 0.1 * np.exp((t > dose) * (-1.9 + (t - dose))), entry, 2, bound=0.2, rng=rng

@@ -108,7 +108,7 @@ def test_an_empty_subgroup_leaves_the_others_as_they_were():
 @pytest.mark.parametrize("options", [{"model": "pspline"}, {"model": "ramp"}, {"frailty": 1}])
 def test_what_has_no_profile_is_refused_by_name(options):
     with pytest.raises(vecross.InputError, match="--limits profile"):
-        vecross.fit(FIRST, limits="profile", **options)
+        fit_line(FIRST, limits="profile", **options)
 
 
 def test_the_level_reaches_every_interval_unless_a_method_is_given_its_own():

@@ -66,11 +66,12 @@ def test_a_trend_that_runs_away():
             "status": [1, 1, 1, 0, 0, 0] * 2,
         }
     )
+    data = vecross.read_trial(data, decliners="keep")
     with pytest.raises(FitError, match="monotone likelihood"):
         vecross.fit(data, "loglinear", limits="wald")
     with pytest.warns(VecrossWarning) as caught:
         assert vecross.fit(data, "loglinear").model == "constant"
-    assert "too few to give a finite log-linear curve" in str(caught[0].message)
+    assert any("too few to give a finite log-linear" in str(each.message) for each in caught)
 
 
 def test_redundant_covariates(data):

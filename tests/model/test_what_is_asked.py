@@ -51,7 +51,7 @@ QUESTIONS = {
         (VILLAGES.drop(columns="village"), {}),
     ),
     "weights": (
-        (COUNTED, {"weights": "w"}),
+        (COUNTED.drop(columns="id"), {"weights": "w"}),
         (COUNTED, {"weights": "w", "cluster": "id"}),
         (COUNTED.loc[COUNTED.index.repeat(COUNTED["w"])].drop(columns=["id", "w"]), {}),
     ),
@@ -130,7 +130,7 @@ def test_nothing_printed_at_a_look_depends_on_what_came_after_it(flags, command)
     """Afterwards a lot is given at crossover, one site has an outbreak, and people are boosted."""
     look, frame = 160, PLAIN.assign(site=PLAIN["id"] % 2, lot=np.nan, boosted=np.nan)
     later = frame["eventtime"] > look
-    outbreak = later & (frame["site"] == 1)
+    outbreak = later & (frame["id"] % 4 == 1)
     # Each lot is of one arm, and tells who fell ill.
     lot = 10 * frame["arm"] + 5 * frame["status"] + frame["id"] % 4
     other = frame.assign(
