@@ -5,10 +5,12 @@ glm(cases ~ factor(start) + z + s + offset(log(person_time)), family = poisson).
 """
 
 import json
+import re
 
 import pytest
 
 from vecross import InputError
+from vecross.base.resources import ROOT
 from vecross.cli import main
 
 CLEAN, INTENDED = (-1.710535, 0.002004), (-1.978791, 0.003172)
@@ -192,3 +194,11 @@ def test_check_shows_the_reading_and_the_flow_or_else_the_question(read_line, ca
     assert json.loads(capsys.readouterr().out)["n_events"] == 50
     assert main(["check", "ordinary/analysis_flag.csv"]) == 2
     assert "--population ANL01FL" in capsys.readouterr().err
+
+
+def test_the_manual_s_files_are_read_as_it_says(read_text):
+    manual = (ROOT / "book" / "reference" / "data.md").read_text(encoding="utf-8")
+    people, table = re.findall(r"```text\n(\w+,[^`]*)```", manual)
+    assert read_text(people).flow.loc["Cases analysed"].tolist() == [0, 2, 2]
+    doses = read_text(table, crossover_period="Year 2").crude()["vaccinated"]
+    assert doses.fillna(-1).tolist() == [0, -1, 0, 1]

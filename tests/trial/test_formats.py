@@ -168,7 +168,7 @@ def test_what_is_not_one_table_is_refused_by_name(toy, tmp_path, read_text):
 
 
 def test_limits_on_size(tmp_path, read_text, monkeypatch):
-    with pytest.raises(InputError, match="5,000,000 rows"):
+    with pytest.raises(InputError, match="2,000,000 rows"):
         read_text(HEAD + "1\n" * 5_001_000)
     with pytest.raises(InputError, match="5,000 columns"):
         read_text(HEAD.strip() + ",x" * 5_000)

@@ -141,9 +141,9 @@ def test_nothing_of_the_trial_changes(form, look, tmp_path):
         read_provisionally(path, **FORMS[form][1]) for path in two_files(form, look, tmp_path)
     ]
     assert trials[0].n_events != trials[1].n_events
-    assert everything(trials[0].censor(time=look)) == everything(trials[1].censor(time=look))
-    twice = trials[0].censor(time=look + 30).censor(time=look)
-    assert everything(twice) == everything(trials[0].censor(time=look))
+    # A later look on the way must leave no trace either.
+    twice = trials[1].censor(time=look + 30).censor(time=look)
+    assert everything(trials[0].censor(time=look)) == everything(twice)
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,16 @@ def test_decliners_leave_at_the_visit_and_return_at_the_dose(waiting):
         read(waiting, decliners="drop")
 
 
+@pytest.mark.parametrize(("dosed", "until"), [(80, 100), (10, 300)])
+def test_decliners_with_no_visit_on_file_leave_unless_only_a_few_strayed(dosed, until):
+    doses = [0] * 100 + [100] * dosed + [np.nan] * (100 - dosed)
+    frame = pd.DataFrame({"entry": 0, "vaccinated": doses, "eventtime": 300, "status": 0})
+    frame.loc[199, ["eventtime", "status"]] = 250, 1
+    trial = read_trial(frame)
+    assert trial.intervals.query("vaccinated == 0").stop.max() == until
+    assert trial.n_events == (until > 250) and read_trial(frame, decliners="keep").n_events == 1
+
+
 def test_a_pause_starts_after_its_first_day_and_an_empty_one_loses_nothing():
     frame = pd.DataFrame({"entry": 0, "vaccinated": 0, "eventtime": [9, 10, 20, 21], "status": 1})
     trial, begins = read_trial(frame), np.full(4, 10.0)
