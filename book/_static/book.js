@@ -69,7 +69,7 @@
     }
     for (const table of all("table:not([aria-label])")) table.setAttribute("aria-label", title(table));
     for (const cell of all("tbody td:first-child")) cell.setAttribute("role", "rowheader");
-    for (const cell of all(".paper td > span")) {
+    for (const cell of all(".paper td > *")) {
       cell.innerHTML = cell.innerHTML.replace(/\[.*\]$/, '<span class="bracketed">$&</span>');
     }
     // The theme drops the focus from these when they are pressed, and the keyboard loses its place.

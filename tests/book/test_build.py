@@ -1,9 +1,11 @@
 """`vecross book`, on a book of one small chapter."""
 
 import json
+import re
 import shutil
 import sys
-from importlib.metadata import requires
+from datetime import date
+from importlib.metadata import requires, version
 
 import nbformat
 import pytest
@@ -20,7 +22,8 @@ from vecross.publish import lite
 
 def small_book(root, code, prose=""):
     shutil.copytree(ROOT / "book/_static", root / "book/_static")
-    for name in ("_config.yml", "book/references.bib"):
+    (root / "book/reference").mkdir()
+    for name in ("_config.yml", "book/references.bib", "book/reference/glossary.md"):
         shutil.copy(ROOT / name, root / name)
     (root / "_toc.yml").write_text("format: jb-book\nroot: book/only\n")
     cells = [new_markdown_cell(f"# Only\n\n{prose}"), new_code_cell(code)]
@@ -35,7 +38,8 @@ def test_a_chapter_runs_in_this_interpreter_and_has_a_button_to_its_notebook(tmp
     spec = {"argv": ["absent-python"], "display_name": "Another", "language": "python"}
     (other / "kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
-    root = small_book(tmp_path / "root", "import sys; print(sys.prefix, 6 * 7)")
+    executed = "#" + (ROOT / "book/reference/executed.md").read_text(encoding="utf-8")
+    root = small_book(tmp_path / "root", "import sys; print(sys.prefix, 6 * 7)", executed)
     shutil.copytree(ROOT / "book/workshop", root / "book/workshop")
     before = {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
 
@@ -43,6 +47,7 @@ def test_a_chapter_runs_in_this_interpreter_and_has_a_button_to_its_notebook(tmp
 
     page = (tmp_path / "out/book/only.html").read_text(encoding="utf-8")
     assert f"{sys.prefix} 42" in page and '"../lite/lab/index.html?path=only.ipynb"' in page
+    assert re.search(rf"(?s)>book/only<.*{date.today().year}-.*✅.*NumPy {version('numpy')}", page)
     assert (tmp_path / "out/lite/lab/index.html").is_file()
     notebook = nbformat.read(tmp_path / "out/lite/files/only.ipynb", 4)
     assert notebook.metadata.kernelspec.name == "python" and "vecross" in notebook.cells[1].source

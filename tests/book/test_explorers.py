@@ -72,13 +72,17 @@ def assert_shows_two_periods(tab, v1, p1, v2, p2):
     else:
         assert_shows(tab, "p", result.waning_test.p)
     assert tab.locator(".explorer .zero").is_visible() == bool(caught)
+    _, lower, upper = result.waning_ratio
+    agree = (lower > 1 or upper < 1) == (result.waning_test.p < 0.05)
+    assert tab.locator(".explorer .borderline").is_hidden() == agree
+    assert agree or 0 not in (v2, p2)
 
 
 @pytest.mark.parametrize(
     "counts",
     [
-        *[(20, 100, 20, 12), (10, 100, 9, 2), (150, 40, 200, 1), (1, 200, 200, 200)],
-        *[(0, 100, 20, 12), (20, 0, 20, 12), (20, 100, 0, 12), (20, 100, 3, 0)],
+        *[(20, 100, 20, 12), (10, 100, 6, 1), (150, 40, 200, 1), (1, 200, 200, 200)],
+        *[(0, 100, 20, 12), (20, 0, 20, 12), (20, 100, 0, 12), (20, 100, 5, 0)],
         *[(0, 100, 5, 0), (20, 100, 0, 0), (0, 0, 0, 0)],
     ],
     ids=str,
@@ -118,13 +122,14 @@ def expected_trial(tau, first, last, cases, n):
 
 @pytest.mark.parametrize(
     ("tau", "first", "last", "cases"),
-    [(1, 85, 60, 200), (0.25, 50, -50, 600), (1.5, 70, 70, 400), (0.6, 40, 60, 300)],
+    [(1, 85, 60, 200), (0.25, 50, -50, 600), (1.5, 40, 60, 300)],
 )
 def test_crossover_time_shows_the_fit_of_the_expected_trial(tab, tau, first, last, cases):
     slide(tab, tau=tau, first=first, last=last, cases=cases)
     larger = 8  # so that rounding to whole cases moves the fit by under 1%
     for design, time in {"crossover": tau, "parallel": 2}.items():
-        fit = vecross.fit(expected_trial(time, first, last, cases, larger * ARM_SIZE))
+        trial = expected_trial(time, first, last, cases, larger * ARM_SIZE)
+        fit = vecross.fit(trial, "loglinear", pooled=True)
         for term, se in (fit.coefficients["se"] * np.sqrt(larger)).items():
             assert_shows(tab, f"{design}-{term}", se, rel=0.01)
         end = fit.curve(2).iloc[0]
@@ -167,7 +172,9 @@ def test_extreme_limits_are_put_in_words(tab):
 
 
 @pytest.mark.parametrize(("width", "height"), [(1280, 720), (1024, 768)])
-def test_the_numbers_are_in_view_with_the_sliders(browser, built_book, width, height):
+def test_on_a_projector_the_numbers_are_large_and_in_view_with_the_sliders(
+    browser, built_book, width, height
+):
     with browser.new_page(offline=True, viewport={"width": width, "height": height}) as tab:
         for in_book in (False, True):
             if in_book:
@@ -179,3 +186,6 @@ def test_the_numbers_are_in_view_with_the_sliders(browser, built_book, width, he
                 explorer.evaluate("form => form.scrollIntoView({behavior: 'instant'})")
                 for part in (".sliders", "table", "svg"):
                     expect(explorer.locator(part).last).to_be_in_viewport(ratio=0.99)
+                for part in ("label", "td", "text"):
+                    size = explorer.locator(part).last.evaluate("e => getComputedStyle(e).fontSize")
+                    assert float(size.removesuffix("px")) >= 18

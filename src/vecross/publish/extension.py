@@ -172,7 +172,7 @@ class IndexEntries(SphinxTransform):
             items = PAPERS_OWN.findall(caption.astext())
             entries |= {(item, caption.parent["ids"][0], "main") for item in items}
         for section in self.document.findall(nodes.section):
-            if section["ids"]:  # An exercise's text is also a section, which has none.
+            if isinstance(section[0], nodes.title):  # An exercise's text is a section with none.
                 title, anchor = section[0].astext(), section["ids"][0]
                 entries |= {(item, anchor, "main") for item in PAPERS_OWN.findall(title)}
                 defined = [e for e in section.findall(nodes.emphasis) if e.parent.parent is section]
