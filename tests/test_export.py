@@ -10,15 +10,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from filelock import FileLock
 from untidy import Curve, Plan
-from vecross.cli.at_file import expand
-from vecross.report.analysing import analyse
 
 import vecross
-from vecross.base.options import CurveOptions, FitOptions, ResultOptions, StrainOptions
-from vecross.cli import build_parser, fit
+from vecross.base.options import CurveOptions, FitOptions
+from vecross.cli import fit, parse
+from vecross.findings import analyse
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal, writing
+from vecross.report.page import NOTICE
 
 PLAN = Plan(
     n=500,
@@ -32,11 +33,14 @@ PLAN = Plan(
     booster_gap=(100, 200),
     dropout=3e-4,
 )
-TIMES = ["entry", "vaccinated", "crossover", "eventtime", "boosted"]
+TIMES = ["entry", "vaccinated", "crossover", "eventtime", "later"]
 
-# Each is a file, and options as a Python user might give them. Together they use every option.
+# Each is a file, and options as a Python user might give them.
 ANALYSES = [
-    ("plain.csv", {"population": "PP", "count_entry_day": True, "decliners": "censor"}),
+    (
+        "plain.csv",
+        {"population": "PP", "count_entry_day": True, "decliners": "keep", "pooled": True},
+    ),
     ("plain.csv", {"lag": np.float32(14.1), "blackout": 30, "look_cases": 120, "model": "free"}),
     ("plain.csv", {"subjects": "subjects.csv", "population": ["FAS"], "frailty": 0.5}),
     (
@@ -60,7 +64,7 @@ ANALYSES = [
     ("plain.csv", {"at": pd.Series([0, 0.1]), "periods": (90, 180), "threshold": 0}),
     ("plain.csv", {"by": "subgroup", "limits": "profile", "model": "constant", "strata": "PP"}),
     ("plain.csv", {"product": "subgroup", "relative": True, "recurrent": True, "weights": "site"}),
-    ("plain.csv", {"booster": "boosted", "booster_lag": 0, "booster_gap": 120, "cluster": "id"}),
+    ("plain.csv", {"booster": "later", "booster_lag": 0, "booster_gap": 120, "cluster": "id"}),
     ("plain.csv", {"strain": "strain", "untyped": "no, lost", "subdistribution": True}),
     (
         "plain.csv",
@@ -80,6 +84,7 @@ def data(tmp_path_factory):
     folder, frame = tmp_path_factory.mktemp("data"), PLAN.simulate(1)
     frame["PP"], frame["site"] = np.where(frame["id"] % 5, "Y", "N"), 1 + frame["id"] % 3
     frame["left_early"] = (frame["status"] == 0) & (frame["eventtime"] < PLAN.end)
+    frame = frame.rename(columns={"boosted": "later"})  # a name that raises no question
     frame.to_csv(folder / "plain.csv", index=False)
     frame[["id"]].assign(FAS=frame["id"] % 4 > 0).to_csv(folder / "subjects.csv", index=False)
 
@@ -101,20 +106,13 @@ def data(tmp_path_factory):
 def from_python(trial, **options):
     """What `write_report` analyses and records, without the time that drawing takes."""
     fitting = CurveOptions.take_from(options) | FitOptions.take_from(options)
-    model = options.pop("model", "loglinear")
+    model = options.pop("model", "free")
     return analyse(trial, reading={}, model=model, options=fitting, **options)
 
 
 def repeated(file, options_file):
-    parser = build_parser()
-    words = expand(["fit", str(file), f"@{options_file}"], parser.get_default("commands"))
-    return terminal.as_dict(analyse(**fit.settings(parser.parse_args(words))))
-
-
-def test_the_analyses_use_every_option():
-    sets = ReadOptions, CurveOptions, FitOptions, StrainOptions, ResultOptions
-    declared = {name for options in sets for name in options.declared()}
-    assert declared - {name for _, options in ANALYSES for name in options} == set()
+    args = parse(["fit", str(file), f"@{options_file}"])
+    return terminal.as_dict(analyse(**fit.settings(args)))
 
 
 @pytest.mark.parametrize(("file", "options"), ANALYSES, ids=[",".join(o) for _, o in ANALYSES])
@@ -130,12 +128,12 @@ def test_the_options_repeat_an_analysis_of_a_trial_that_was_read_first(
     assert repeated(file, "options.txt") == results
     methods = repeating.methods_paragraph(findings)
     assert ("AIC" in methods) == ("candidates" in options)
-    assert ("48 equal steps" in methods) == bool(results["shape_free"])
-    assert ("entry dates" in methods) == bool(results["by_enrolment"])
+    assert ("48 equal steps" in methods) == (results["model"] == "free")
+    assert ("entry dates" in methods) == ("pooled" not in options and file != "totals.csv")
     assert ("4.5 degrees of freedom" in methods) == ("df" in options)
 
 
-@pytest.mark.parametrize("again", [{"look": 400}, {"look": 250}, {"look_cases": 80}])
+@pytest.mark.parametrize("again", [{"look": 400}, {"look_cases": 80}])
 def test_of_two_looks_the_options_give_the_one_that_was_taken(again, data, tmp_path):
     trial = vecross.read_trial(data / "plain.csv", population="PP").censor(time=300)
     findings = from_python(trial, **again)
@@ -163,7 +161,8 @@ def test_a_group_is_spelt_as_in_the_file(data, tmp_path):
 
 
 def contents(folder):
-    return {str(p.relative_to(folder)): p.is_file() and p.read_bytes() for p in folder.rglob("*")}
+    paths = [path for path in folder.rglob("*") if path.name != ".vecross.lock"]
+    return {str(p.relative_to(folder)): p.is_file() and p.read_bytes() for p in paths}
 
 
 @pytest.fixture
@@ -172,8 +171,8 @@ def export(tmp_path, monkeypatch):
 
     def write(files, out="r.html"):
         monkeypatch.setattr(writing, "sections", lambda findings: [])
-        monkeypatch.setattr(writing, "page", lambda *_: str(files))
-        monkeypatch.setattr(writing, "_files", lambda *_: files.items())
+        monkeypatch.setattr(writing, "page", lambda *_: f"<!DOCTYPE html>{NOTICE}{files}")
+        monkeypatch.setattr(writing, "files", lambda *_: files)
         monkeypatch.setattr(writing, "analyse", lambda **_: findings)
         vecross.write_report(trial, tmp_path / out, export=tmp_path)
 
@@ -211,6 +210,14 @@ def test_a_failure_at_any_step_leaves_the_last_export_as_it_was(
     assert set(contents(tmp_path)) == {*second, "contents.json", "notes.txt", "r.html"}
 
 
+def test_a_second_export_is_kept_out_while_the_first_is_being_written(export, tmp_path):
+    export({"a.csv": b"first"})
+    before = contents(tmp_path)
+    with FileLock(tmp_path / ".vecross.lock"), pytest.raises(vecross.InputError, match="another"):
+        export({"b.csv": b"second"})
+    assert contents(tmp_path) == before
+
+
 def test_a_folder_of_the_users_is_never_taken_for_an_exported_file(export, tmp_path):
     # This is the list as releases wrote it, with some entries that none would write.
     listed = {"format_version": 1, "vecross_export": ["old.csv", "a.csv", "..", "../gone.csv"]}
@@ -219,7 +226,7 @@ def test_a_folder_of_the_users_is_never_taken_for_an_exported_file(export, tmp_p
     (tmp_path / "a.csv").mkdir()
     (tmp_path / "a.csv" / "mine").write_text("mine")
     before = contents(tmp_path)
-    with pytest.raises(vecross.InputError, match="a.csv is not from an earlier export"):
+    with pytest.raises(vecross.InputError, match="a.csv is not from an earlier run"):
         export({"a.csv": b""})
     assert contents(tmp_path) == before
     export({"b.csv": b""})

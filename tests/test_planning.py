@@ -314,7 +314,7 @@ def test_monte_carlo_errors_match_the_spread_over_repeated_studies(measure):
 
 
 def test_failed_fits_are_reported_and_detect_nothing():
-    trial = {"n": 30, "efficacy": {"ve": [0.8, 0.8, -3], "times": [0, 1, 1]}, "hazard": 0.05}
+    trial = {"n": 30, "efficacy": 0.5, "hazard": 0.025}
     analysis = {"models": "loglinear", "replicates": 20, "pooled": True}
     result = run(changed(trial=trial, designs={"A": {}}, analysis=analysis))
     fitted = result.trials[result.trials["loglinear:failure"] == ""]

@@ -79,7 +79,7 @@ def test_poor_coverage_is_warned_of_with_its_cause(trial, cause):
 def test_expected_information_is_that_of_four_counts():
     trial = TWO_PERIODS["trial"] | {"n": 1_000_000, "hazard": 2e-4}
     design = vecross.Design(**trial | {"efficacy": vecross.Efficacy(**STEP)})
-    beta, covariance, cases, _ = expected(design, Piecewise((1.0,)))
+    beta, covariance, cases = expected(design, Piecewise((1.0,)))
     assert np.exp(beta) == pytest.approx([0.2, 0.5], rel=1e-3) and cases == pytest.approx(190, 1e-3)
     assert [-1, 1] @ covariance @ [-1, 1] == pytest.approx(1 / 50 + 1 / 20, rel=1e-3)
 
@@ -149,9 +149,12 @@ def test_an_uncertain_answer_says_how_many_trials_would_place_it(solve):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("unknown", ["crossover_time", "crossover_cases"])
-def test_the_earliest_crossover_just_reaches_the_width(unknown):
-    plan = {"trial": WANING, "analysis": {"times": 1, "replicates": 25}}
+@pytest.mark.parametrize(
+    ("unknown", "analysis"),
+    [("crossover_time", {}), ("crossover_cases", {"models": "loglinear", "pooled": True})],
+)
+def test_the_earliest_crossover_just_reaches_the_width(unknown, analysis):
+    plan = {"trial": WANING, "analysis": analysis | {"times": 1, "replicates": 20}}
     value = vecross.solve_design(plan, unknown, width=0.7, at=1).results["value"].item()
     sooner = round(0.6 * value, 2 if unknown == "crossover_time" else None)
     plan["designs"] = {"sooner": {unknown: sooner}, "answer": {unknown: value}}

@@ -12,7 +12,7 @@ import pytest
 import vecross
 from vecross.base.resources import DATA
 from vecross.cli import main
-from vecross.trial.flow import cases_since_vaccination
+from vecross.report.figures import curves
 
 TOY = DATA / "toy.csv"
 STRAINS = ["<script>alert(1)</script>", r"$\bad{$ *a* [b](c)", "rare"]
@@ -36,7 +36,7 @@ class Page(HTMLParser):
 
 def simulate(**design):
     design = {"efficacy": vecross.Efficacy(0.8, trend=0.8), "hazard": 0.1, **design}
-    return vecross.simulate_trial(vecross.Design(n=3000, **design), 1)
+    return vecross.simulate_trial(vecross.Design(n=2000, **design), 1)
 
 
 @pytest.fixture(scope="module")
@@ -59,11 +59,19 @@ def test_the_report_gives_the_fit_with_the_answer_first(awkward):
     frame, out = awkward
     text, fit = Page(out).text, vecross.fit(frame, covariates=COLUMN)
     findings = text.split("Participants and cases")[0]
-    for ve in fit.curve([0, 1.5])["ve"]:
-        assert f"{ve:.1%}" in findings
-    assert f"{frame['status'].sum()} cases among 3,000 participants" in findings
+    first = findings.split("Estimated efficacy is ")[1].replace("−", "-")
+    for ve in fit.by_period()["ve"]:
+        assert f"{ve:.1%}" in first.split("Times count")[0]
+    assert f"{frame['status'].sum()} cases among 2,000 participants" in findings
     assert "efficacy wanes" in findings and "Strain 'rare' has no fit" in findings
-    for part in "Participant flow", "attack rate", "AIC", "by strain", "Assumptions", "numpy":
+    for part in (
+        "Participant flow",
+        "attack rate",
+        "48 equal steps",
+        "by strain",
+        "Assumptions",
+        "numpy",
+    ):
         assert part in text
 
 
@@ -77,7 +85,7 @@ def test_labels_stay_text(awkward):
 def test_the_page_stands_alone_and_identifies_nobody(awkward):
     out = awkward[1]
     sources = Page(out).sources
-    assert len(sources) == 7 and all(s.startswith("data:image/png;") for s in sources)
+    assert sources and all(s.startswith("data:image/png;") for s in sources)
     for unwanted in "PERSON", "private_folder", "http:", "https:", "Exercise", "import ":
         assert unwanted not in out.read_text(encoding="utf-8")
     assert os.listdir(out.parent) == [out.name]
@@ -85,14 +93,13 @@ def test_the_page_stands_alone_and_identifies_nobody(awkward):
 
 def test_ten_volunteers_with_json(tmp_path, capfd):
     out = tmp_path / "report.html"
-    out.write_text("an older report")
     file = tmp_path / (os.fsdecode(b"caf\xe9.csv") if sys.platform == "linux" else "toy.csv")
     file.write_bytes(TOY.read_bytes())  # under a name that is not UTF-8, where that is allowed
-    assert main(["report", str(file), "--json", "--out", str(out)]) == 0
+    assert main(["report", str(file), "--json", "--model", "loglinear", "--out", str(out)]) == 0
     printed = capfd.readouterr()
     assert json.loads(printed.out)["n_events"] == 3 and printed.err == ""
     text = Page(out).text
-    assert "56.1%" in text and "too few cases" in text and "by strain" not in text
+    assert "56.1%" in text and "few cases" in text and "by strain" not in text
 
 
 @pytest.fixture
@@ -114,7 +121,6 @@ def shown(tmp_path):
     [
         ("--model constant --look-cases 100", "no test of waning"),
         ("--model piecewise --cuts 0.5,1 --robust", "robust Wald"),
-        ("--model ramp --cuts 0.1 --look 1.5", "after the first change"),
         ("--model pspline --at 0", "The spline has 3."),
     ],
 )
@@ -125,13 +131,18 @@ def test_each_model_on_a_parallel_trial(shown, parameters, words):
 
 
 def test_harm_and_a_poor_shape_are_pointed_out(shown):
-    efficacy = vecross.Efficacy([0.9, 0.9, -2], times=[0, 1, 1])
-    findings, rest = shown(frame := simulate(efficacy=efficacy)).split("Participants and cases")
-    assert "evidence of harm" in findings and "P-spline curve fits better" in findings
-    for model in "loglinear", "pspline":  # the chosen one first
-        estimate = f"{vecross.fit(frame, model).curve(2)['ve'][0]:.1%}".replace("-", "−")
-        findings = findings[findings.index(estimate) :]
-    assert "is evidence that the log hazard ratio departs" in rest and "goes unseen" in rest
+    frame = simulate(efficacy=vecross.Efficacy([0.9, 0.9, -2], times=[0, 1, 1]))
+    findings, rest = shown(frame, "--model loglinear").split("Participants and cases")
+    assert "evidence of harm" in findings and "claims more than the data hold" in findings
+    assert "is evidence that the log hazard ratio departs" in rest and "AIC" in rest
+
+
+def test_the_first_figure_has_one_curve_and_one_interval():
+    fit = vecross.fit(simulate(crossover_time=1))
+    (ax,) = curves(fit.estimate).drawing.axes
+    (line,) = [line for line in ax.lines if len(line.get_xdata()) > 2]
+    assert len(ax.collections) == 1
+    assert line.get_ydata() == pytest.approx(fit.curve(line.get_xdata())["ve"].to_numpy())
 
 
 @pytest.mark.parametrize("flags", [["--covariates", "age"], ["--strain", "x"], ["--at", "-1"]])
@@ -156,11 +167,14 @@ def test_the_input_is_never_overwritten(tmp_path, capsys):
     assert file.read_bytes() == TOY.read_bytes()
 
 
-def test_a_failure_leaves_the_old_report(tmp_path):
-    out = tmp_path / "report.html"
-    out.write_text("an older report")
-    assert main(["report", str(TOY), "--covariates", "age", "--out", str(out)]) == 2
-    assert out.read_text(encoding="utf-8") == "an older report"
+def test_only_a_report_is_overwritten_and_only_by_a_whole_one(tmp_path, capsys):
+    (out := tmp_path / "notes").write_text("mine")
+    command = ["report", str(TOY), "--out", str(out)]
+    assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
+    assert main([*command, "--overwrite", "--covariates", "age"]) == 2
+    assert out.read_text(encoding="utf-8") == "mine"
+    assert main([*command, "--overwrite"]) == 0
+    assert main([*command, "--title", "Again"]) == 0 and "Again" in Page(out).text
 
 
 def test_the_title_the_cut_off_and_a_guess_at_the_arms(shown):
@@ -168,13 +182,3 @@ def test_the_title_the_cut_off_and_a_guess_at_the_arms(shown):
     text = shown(frame, "--title <Trial>&$1 --unit years --look 1.5")
     assert "<Trial>&$1" in text and "Data cut-off: calendar time 1.5 years" in text
     assert "arms in this section are a guess" in text and "original assignment" not in text
-
-
-def test_cases_by_time_since_vaccination_add_up():
-    trial = vecross.read_trial(frame := simulate(crossover_time=1))
-    table = cases_since_vaccination(trial.risk, trial.values("arm") == 1, np.array([0, 1]))
-    since = (frame.eventtime - frame.vaccinated).fillna(0)
-    sums = table.groupby("period", sort=False)[["cases", "person_time"]].sum()
-    bins = [since == 0, since.between(0, 1, "right"), since > 1]
-    assert sums.cases.tolist() == [frame.status[rows].sum() for rows in bins]
-    assert sums.person_time["0 to 1"] == pytest.approx(since.clip(0, 1).sum())

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 from vecross import Design, Efficacy, InputError, read_trial, simulate_trial
-from vecross.simulate.events import event_times
+from vecross.simulate.events import HazardChanges, event_times
 
 BASE = Design(n=40_000, efficacy=Efficacy(0.6), hazard=0.3)
 
@@ -34,7 +34,7 @@ def test_the_hazard_integrates_to_the_exposure_at_the_event_time(efficacy):
     rng = np.random.default_rng(0)
     start, exposure = rng.uniform(0, 0.25, 60), rng.exponential(0.6, 60)
     dose = np.concatenate([start[:20], rng.uniform(0.2, 2, 20), np.full(20, np.inf)])
-    found = event_times(design, start, start + 2, dose, exposure)
+    found = event_times(design, start, start + 2, dose, exposure, HazardChanges(()))
 
     def hazard(t, dose):
         return rates[min(int(t / 0.3), 4)] * (1 - efficacy(t - dose) if t > dose else 1)

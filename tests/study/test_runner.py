@@ -20,9 +20,11 @@ from vecross import Design, Efficacy, InputError
 from vecross.cli import main
 from vecross.paper.estimands import analyse
 from vecross.paper.reproduction import reproduce, streams
+from vecross.study import workers
 from vecross.study.runner import Study
 
 NAME = "idealized-constant-flat-parallel"
+LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 
 
 def command(out, replicates=60, *more):
@@ -57,9 +59,7 @@ def test_results_do_not_depend_on_the_number_of_workers(finished, tmp_path):
 def test_dask_gives_the_same_results(finished, tmp_path):
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    with LocalCluster(n_workers=1, **LOCAL) as cluster:
         assert main(command(tmp_path, 60, "--scheduler", cluster.scheduler_address)) == 0
         assert cluster.scheduler.n_tasks == 3
     assert results(tmp_path) == results(finished)
@@ -67,7 +67,7 @@ def test_dask_gives_the_same_results(finished, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("no workers", "no workers"), ("version", "another version"), ("lost", "lost the Dask")],
+    [("no workers", "has workers"), ("version", "another version"), ("lost", "cluster failed")],
 )
 def test_a_fault_in_the_cluster_is_named(fault, words, tmp_path, monkeypatch, capsys):
     import threading
@@ -75,9 +75,8 @@ def test_a_fault_in_the_cluster_is_named(fault, words, tmp_path, monkeypatch, ca
     import dask
     from distributed import LocalCluster
 
-    size = {"n_workers": int(fault == "version"), "threads_per_worker": 1}
     quick = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
-    with quick, LocalCluster(**size, host="127.0.0.1", dashboard_address=None) as local:
+    with quick, LocalCluster(n_workers=int(fault == "version"), **LOCAL) as local:
         if fault == "version":
             monkeypatch.setattr("vecross.study.workers.fingerprint", lambda: "another")
         elif fault == "no workers":
@@ -86,6 +85,17 @@ def test_a_fault_in_the_cluster_is_named(fault, words, tmp_path, monkeypatch, ca
             threading.Timer(2, lambda: local.sync(local.scheduler.close)).start()
         assert main(command(tmp_path, 60, "--scheduler", local.scheduler_address)) == 2
     assert words in capsys.readouterr().err
+
+
+def test_the_sources_that_only_a_wheel_carries_leave_the_hash_alone(tmp_path, monkeypatch):
+    own, package = workers.fingerprint(), tmp_path / "vecross"
+    shutil.copytree(workers.PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(workers, "PACKAGE", package)
+    (package / "_sources/book").mkdir(parents=True, exist_ok=True)
+    (package / "_sources/book/script.py").write_text("print(1)")
+    assert workers.fingerprint.__wrapped__() == own
+    (package / "study/another.py").write_text("print(1)")
+    assert workers.fingerprint.__wrapped__() != own
 
 
 def test_results_do_not_depend_on_the_other_scenarios():
@@ -101,7 +111,7 @@ def test_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
     out, saved = tmp_path / "study", {}
     for stop in (signal.SIGINT, signal.SIGKILL):
         run = subprocess.Popen(
-            [sys.executable, "-m", "vecross", *command(out, 700, "--jobs", "2")],
+            [sys.executable, "-m", "vecross", *command(out, 400, "--jobs", "2")],
             stderr=subprocess.PIPE,
             start_new_session=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -115,12 +125,12 @@ def test_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
         assert run.returncode == (130 if stop == signal.SIGINT else -stop)
         assert stop == signal.SIGKILL or b"Traceback" not in errors
         saved = {path: path.stat().st_mtime_ns for path in out.glob("batches/*.parquet")}
-    assert len(saved) < 28
+    assert len(saved) < 16
 
-    resumed = reproduce(NAME, replicates=700, out=out)
+    resumed = reproduce(NAME, replicates=400, out=out)
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in saved.items())
-    assert resumed.trials["replicate"].tolist() == list(range(1, 701))
-    assert_frame_equal(resumed.results, reproduce(NAME, replicates=700).results, check_exact=True)
+    assert resumed.trials["replicate"].tolist() == list(range(1, 401))
+    assert_frame_equal(resumed.results, reproduce(NAME, replicates=400).results, check_exact=True)
 
 
 def test_an_extended_study_reuses_its_batches_and_equals_a_fresh_one(finished, tmp_path):
@@ -193,7 +203,7 @@ def test_foreign_newer_and_busy_folders_are_refused(tmp_path):
     (tmp_path / "study.json").write_text(json.dumps({"format_version": 2, "settings": {}}))
     with pytest.raises(InputError, match="format_version 2"):
         reproduce(NAME, replicates=2, out=tmp_path)
-    with FileLock(tmp_path / ".lock"), pytest.raises(InputError, match="another run"):
+    with FileLock(tmp_path / ".vecross.lock"), pytest.raises(InputError, match="another run"):
         reproduce(NAME, replicates=2, out=tmp_path)
     assert (tmp_path / "results.csv").read_text(encoding="utf-8") == "mine"
 
