@@ -63,7 +63,10 @@ ANALYSES = [
     ("plain.csv", {"model": "pspline", "df": 4.5, "paper_conventions": True, "robust": True}),
     ("plain.csv", {"at": pd.Series([0, 0.1]), "periods": (90, 180), "threshold": 0}),
     ("plain.csv", {"by": "subgroup", "limits": "profile", "model": "constant", "strata": "PP"}),
-    ("plain.csv", {"product": "subgroup", "relative": True, "recurrent": True, "weights": "site"}),
+    (
+        "plain.csv",
+        {"product": "subgroup", "relative": True, "recurrent": True, "weights": "weight"},
+    ),
     ("plain.csv", {"booster": "later", "booster_lag": 0, "booster_gap": 120, "cluster": "id"}),
     ("plain.csv", {"strain": "strain", "untyped": "no, lost", "subdistribution": True}),
     (
@@ -83,6 +86,7 @@ ANALYSES = [
 def data(tmp_path_factory):
     folder, frame = tmp_path_factory.mktemp("data"), PLAN.simulate(1)
     frame["PP"], frame["site"] = np.where(frame["id"] % 5, "Y", "N"), 1 + frame["id"] % 3
+    frame["weight"] = frame["site"] / 2
     frame["left_early"] = (frame["status"] == 0) & (frame["eventtime"] < PLAN.end)
     frame = frame.rename(columns={"boosted": "later"})  # a name that raises no question
     frame.to_csv(folder / "plain.csv", index=False)

@@ -63,7 +63,7 @@ def test_the_report_gives_the_fit_with_the_answer_first(awkward):
     for ve in fit.by_period()["ve"]:
         assert f"{ve:.1%}" in first.split("Times count")[0]
     assert f"{frame['status'].sum()} cases among 2,000 participants" in findings
-    assert "efficacy wanes" in findings and "Strain 'rare' has no fit" in findings
+    assert "efficacy wanes" in findings and "strain 'rare' (1 case)" in findings
     for part in (
         "Participant flow",
         "attack rate",

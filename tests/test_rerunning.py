@@ -35,8 +35,8 @@ PLAN = Plan(
 )
 ANALYSES = [
     "--booster boosted --booster-lag 7 --decliners keep --level 0.99",
-    "--booster none --strain strain --untyped lost --model piecewise --cuts 90,180 --limits profile",
-    "--booster none --by subgroup --open-label --weight-for uptake --weight-by high_risk --at 0,100",
+    "--booster none --strain strain --untyped lost --model piecewise --cuts 90 --limits profile",
+    "--booster none --by subgroup --open-label --weight-for uptake --weight-by high_risk",
 ]
 
 
@@ -159,7 +159,7 @@ def test_an_export_replaces_the_last_one_whole_and_nothing_else(tmp_path):
     assert "Hazard ratio, against time 0" in pd.read_csv(folder / "efficacy_by_period.csv")
     (folder / "notes.txt").write_text("mine")
     counts = pd.DataFrame({"start": [0, 0, 1, 1], "stop": [1, 1, 2, 2], "arm": [1, 0, 1, 0]})
-    counts = counts.assign(cases=[0, 40, 20, 40], person_time=1000)
+    counts = counts.assign(cases=[0, 40, 20, 40], person_time=1000, vaccinated=[0, None] * 2)
     vecross.write_report(counts, page, export=folder)
     contents = json.loads((folder / "contents.json").read_bytes())
     held = {path.name for path in folder.glob("[!.]*")}

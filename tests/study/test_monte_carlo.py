@@ -8,7 +8,7 @@ from vecross.study import monte_carlo
 
 def test_by_hand():
     x = [1, 2, np.nan, 3, 6]
-    assert monte_carlo.bias(x, 2) == pytest.approx((1, np.sqrt(14 / 3 / 4)))
+    assert monte_carlo.mean(x) == pytest.approx((3, np.sqrt(14 / 3 / 4)))
     assert monte_carlo.variance(x).value == pytest.approx(14 / 3)
     assert monte_carlo.standard_deviation(x) == pytest.approx(np.sqrt([14 / 3, 14 / 3 / 6]))
     assert monte_carlo.coverage(x, [1] * 5, 2) == pytest.approx((0.75, np.sqrt(3 / 16 / 4)))

@@ -138,12 +138,11 @@ def stored_settings(folder: Path) -> dict[Any, Any]:
         return {}
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
-        version, stored = record["format_version"], _flat(record["settings"])
+        if (version := record["format_version"]) == FORMAT_VERSION:
+            return _flat(record["settings"])
     except (ValueError, LookupError, TypeError, NotImplementedError):
         raise InputError(f"{path} is damaged, or is not a study's; use a new folder") from None
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path} has the newer format_version {version}; upgrade vecross")
-    return stored
+    raise InputError(f"{path} has the newer format_version {version}; upgrade vecross")
 
 
 def check_settings(folder: Path, stored: dict[Any, Any], settings: dict[str, Any]) -> None:
