@@ -58,7 +58,7 @@ def run(capsys, *words):
 @pytest.mark.slow
 def test_options_combine_or_are_refused_by_name_and_none_is_ignored(files, capsys):
     def result(name, *options):
-        status, out = run(capsys, "fit", files / name, "--json", *options)
+        status, out = run(capsys, "fit", files / name, "--json --pooled", *options)
         assert status == 0 or "cannot be used with" in out, (options, out)
         return out if status == 0 else None
 

@@ -32,6 +32,7 @@ def villages(spread):
 
 
 VILLAGES, COUNTED = villages(0.7), PLAIN.assign(w=1 + PLAIN["id"] % 7)
+REPEATED = COUNTED.loc[COUNTED.index.repeat(COUNTED["w"])].drop(columns=["id", "w"])
 CODED = PLAIN.assign(region=1 + PLAIN["id"] % 3)
 # Each question's file and options, and then a fit for each answer that has no need to ask it.
 QUESTIONS = {
@@ -53,7 +54,7 @@ QUESTIONS = {
     "weights": (
         (COUNTED.drop(columns="id"), {"weights": "w"}),
         (COUNTED, {"weights": "w", "cluster": "id"}),
-        (COUNTED.loc[COUNTED.index.repeat(COUNTED["w"])].drop(columns=["id", "w"]), {}),
+        (vecross.read_trial(REPEATED, assume="real-twins"), {}),
     ),
     "rows": (
         (TABLE, {}),

@@ -33,11 +33,12 @@ def choices(regression: Regression, estimate: Estimate) -> Iterator[Choice]:
             f"Risk differed by {listed(added)}, so each case is compared only with people who are "
             f"alike in {'those' if added[1:] else 'that'}."
         )
+        tried = ["Sites", "quarters of the entry dates", "sixths of the crossover visits"]
+        tried = tried[:2] if regression.refusal("open_label") else tried
         yield Choice(
             "",
-            "Sites, quarters of the entry dates and sixths of the crossover visits, as far as they "
-            "were recorded, became strata if score tests on a pooled fit found that they differed "
-            f"in risk at p < 0.01. {found}.",
+            f"{listed(tried)}, as far as they were recorded, became strata if score tests on a "
+            f"pooled fit found that they differed in risk at p < 0.01. {found}.",
             result=note if added else "",
         )
     if regression.cluster is not None:
