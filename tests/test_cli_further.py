@@ -65,7 +65,8 @@ def test_options_combine_or_are_refused_by_name_and_none_is_ignored(files, capsy
     alone = {option: result("first.csv", option) for option in OPTIONS + OTHERS}
     assert None not in alone.values()
     for a, b in [*combinations(OPTIONS, 2), *((a, b) for a in OPTIONS for b in OTHERS)]:
-        implied = b == "--robust" or (a in b)
+        # Nobody here is a case twice, so --recurrent only asks for the robust variance.
+        implied = b == "--robust" or a in b or "--recurrent" in (a, b)
         assert implied | (result("first.csv", a, b) not in (alone[a], alone[b])), (a, b)
     plain = result("tests.csv")
     assert plain and all(result("tests.csv", option) != plain for option in OPTIONS + OTHERS)
