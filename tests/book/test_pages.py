@@ -170,6 +170,7 @@ def test_the_index_leads_from_a_term_to_its_definition_and_its_chapter(browser, 
     with browser.new_page() as tab:
         tab.goto(f"{site}book/index.html")
         tab.get_by_role("link", name="General Index").click()
+        tab.wait_for_url("**/genindex.html")
         entry = tab.locator(".genindextable li", has=tab.get_by_text("Frailty", exact=True))
         links = " ".join(entry.locator("a").evaluate_all("links => links.map(a => a.href)"))
         assert "glossary.html#term-Frailty" in links and "heterogeneity.html#" in links
