@@ -42,6 +42,11 @@ ONLY_THIS_CELL = """(source) => {
 UNFOLDED = """jupyterapp.shell.currentWidget.content.widgets.filter(
     (cell) => cell.model.sharedModel.source === '#### Solution' && !cell.headingCollapsed).length"""
 
+RUN_AND_ADVANCE = """async () => {
+    const { source } = jupyterapp.shell.currentWidget.content.activeCell.model.sharedModel;
+    await jupyterapp.commands.execute('notebook:run-cell-and-select-next');
+    return source;
+}"""
 SELECT_THE_CHECK = """async () => {
     while (!window.jupyterapp?.shell.currentWidget?.sessionContext?.session) {
         await new Promise((resolve) => setTimeout(resolve, 200));
@@ -148,6 +153,20 @@ def test_a_students_notebook_runs_from_the_opening_page(browser, serve, course):
     assert "Traceback" not in words(ran), words(ran)[-3000:]
     stored = numbers(nbformat.read(course / "students/first_fit.ipynb", 4))
     assert numbers(ran) == stored != []
+
+
+def test_each_look_ends_with_its_whole_figure_in_view(browser, serve, course):
+    projector = {"width": 1280, "height": 640}
+    with serve(course / "lite") as address, browser.new_page(viewport=projector) as tab:
+        tab.set_default_timeout(600_000)
+        launch(tab, address, "Which vaccine")
+        tab.get_by_role("heading", name="Which vaccine").click()
+        for look in range(3):
+            ran = ""
+            while not ran.startswith("look("):
+                ran = tab.evaluate(RUN_AND_ADVANCE)
+            figure = tab.locator(".jp-OutputArea img").nth(look)
+            expect(figure).to_be_in_viewport(ratio=0.98, timeout=20_000)
 
 
 def test_a_check_run_too_soon_says_what_to_do_and_again_after_a_reload(browser, serve, course):

@@ -128,6 +128,13 @@ function returnToFailure(notebook) {
   notebook.scrollToItem(failed, "center");
 }
 
+// Shift+Enter follows the next cell, and a figure that arrives above it may be pushed out of sight.
+async function showFigureAbove(notebook) {
+  await pause(300); // for it to be drawn
+  const above = notebook.widgets[notebook.activeCellIndex - 1];
+  above?.node.querySelector(".jp-OutputArea img")?.scrollIntoView({ block: "nearest" });
+}
+
 while (!window.jupyterapp) await pause(200);
 const app = window.jupyterapp;
 app.commands.commandExecuted.connect(async (_, { id, result }) => {
@@ -136,6 +143,7 @@ app.commands.commandExecuted.connect(async (_, { id, result }) => {
   await Promise.allSettled([result]);
   explainMissingNames(notebook);
   if (/run-all/.test(id)) returnToFailure(notebook);
+  if (/select-next/.test(id)) showFigureAbove(notebook);
 });
 app.shell.currentChanged.connect(follow);
 follow(app.shell);
