@@ -1,6 +1,7 @@
 """What a reader does first: install the wheel, plot twice, and run the paper with other numbers."""
 
 import os
+import re
 import subprocess
 import sys
 import venv
@@ -8,12 +9,13 @@ import venv
 import nbformat
 import pandas as pd
 import pytest
+import yaml
+from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_notebook
 
-from vecross.base.resources import ROOT
+from vecross.base.resources import NOTEBOOKS, ROOT
 
 pytestmark = pytest.mark.slow
-SIMULATION = "vecross://simulation_tables.ipynb"  # as the README spells it
 VOLUNTEERS = """id,arm,entry,Xstart,Xend,eventtime,status
 Ann,placebo,3,,,40,1
 Bo,vaccine,5,100,130,300,1
@@ -24,42 +26,79 @@ Flo,vaccine,21,120,150,400,0
 Gus,placebo,30,125,155,420,0
 Hal,vaccine,33,105,135,250,1
 """
+# The chapter's own example, made unlike the paper's trials in the remaining respects too.
+(EXAMPLE,) = [
+    example
+    for cell in nbformat.read(NOTEBOOKS / "simulation_tables.ipynb", 4).cells
+    for example in re.findall(r"(?s)```yaml(.*?)```", cell.source)
+]
+RSV = yaml.safe_load(EXAMPLE)["design"] | {"enrolment": 0.1, "crossover_duration": 0.2}
+# The values, the share in the vaccine arm, and words that the page must hold.
+RUNS = {
+    "two_periods": (
+        {"vaccine_cases": [16, 60], "placebo_cases": [162, 7], "arm_size": [6000, 3000]},
+        2 / 3,
+        "7 × 162/8 = 141.75",
+    ),
+    "log_linear": (
+        {"initial_ve": 0.7, "trend": 0.5, "hazard": [0.08, 0.08, 0, 0, 0.08]}
+        | {key: RSV[key] for key in ("n", "allocation", "follow_up", "crossover_time")},
+        0.667,
+        "The truth is 70%",
+    ),
+    "ten_volunteers": (
+        {"file": "eight.csv", "efficacy_days": [10, 365]},
+        0.5,
+        "no efficacy for day 365",
+    ),
+    "simulation_tables": (
+        {"design": RSV, "table_number": 1, "replicates": 4, "jobs": 1},
+        0.667,
+        "Cross at 0.75 years",
+    ),
+    "example_trials": ({"design": RSV, "seed": 7}, 0.667, "Estimates at 0.75 years"),
+}
 
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """The commands of a new environment, into which pip has put the wheel and nothing else."""
+    """The commands of a new environment, into which pip has put the wheel and nbconvert."""
     folder = tmp_path_factory.mktemp("installed")
     venv.create(folder, with_pip=True)
     commands = folder / ("Scripts" if sys.platform == "win32" else "bin")
     pip = [commands / "python", "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT], check=True)
-    subprocess.run([*pip, "install", "--no-compile", *folder.glob("*.whl")], check=True)
+    subprocess.run([*pip, "install", "--no-compile", *folder.glob("*.whl"), "nbconvert"], check=True)
     return commands
 
 
 @pytest.fixture
-def papermill(installed, tmp_path):
-    def run(source, *parameters, fails=False):
+def command(installed, tmp_path):
+    def run(name, *arguments, fails=False):
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        command = [installed / "papermill", source, "run.ipynb", "-k", "python3", *parameters]
         done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+            [installed / name, *arguments],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
         )
         assert bool(done.returncode) == fails, done.stderr[-3000:]
+        return done.stderr
+
+    return run
+
+
+@pytest.fixture
+def papermill(command, tmp_path):
+    def run(source, *parameters, fails=False):
+        command("papermill", source, "run.ipynb", "-k", "python3", *parameters, fails=fails)
         cells = nbformat.read(tmp_path / "run.ipynb", 4).cells
         outputs = [output for cell in cells for output in cell.get("outputs", [])]
         assert not [output for output in outputs if output.get("metadata", {}).get("failed_claim")]
         return outputs
 
     return run
-
-
-def prose(outputs):
-    shown = [output.get("data", {}) for output in outputs]
-    return " ".join(
-        " ".join(d.get("text/markdown") or d.get("text/plain", "") for d in shown).split()
-    )
 
 
 def test_each_fit_and_plot_is_shown_and_the_settings_are_untouched(papermill, tmp_path):
@@ -78,50 +117,28 @@ def test_each_fit_and_plot_is_shown_and_the_settings_are_untouched(papermill, tm
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
 
 
-@pytest.mark.parametrize(
-    ("counts", "words"),
-    [
-        ("{vaccine_cases: [8, 30], placebo_cases: [162, 7]}", "7 × 162/8 = **141.75**"),
-        ("{vaccine_cases: [0, 3], placebo_cases: [25, 2]}", "cannot be rebuilt"),
-    ],
-)
-def test_two_periods(papermill, counts, words):
-    assert words in prose(papermill("vecross://two_periods", "-y", counts))
-
-
-def test_log_linear(papermill):
-    outputs = papermill("vecross://log_linear", "-p", "initial_ve", "0.7", "-p", "n", "8000")
-    assert "Efficacy is then 70% at first" in prose(outputs)
-
-
-def test_ten_volunteers(papermill, tmp_path):
+@pytest.mark.parametrize("name", RUNS)
+def test_a_readers_trial_gives_results_and_a_page_to_send(name, papermill, command, tmp_path):
+    values, allocation, words = RUNS[name]
     (tmp_path / "eight.csv").write_text(VOLUNTEERS)
-    values = "{file: eight.csv, efficacy_days: [10, 365]}"
-    words = prose(papermill("vecross://ten_volunteers", "-y", values))
-    assert "Volunteer Ann falls ill" in words and "Volunteer 9" not in words
-    assert "VE(10) =" in words and "VE(365)" not in words and "beyond the data" in words
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(values))
+    outputs = papermill(f"vecross://{name}.ipynb", "-f", "mine.yaml", "-p", "out", "tables")
+    assert not [output for output in outputs if output.get("name") == "stderr"]
+    results = pd.read_csv(tmp_path / "tables/results.csv")
+    assert results["allocation"].tolist() == pytest.approx([allocation] * len(results))
+
+    command("jupyter", "nbconvert", "run.ipynb", "--to", "vecross")
+    page = BeautifulSoup((tmp_path / "run.html").read_text(encoding="utf-8"), "html.parser")
+    shown = " ".join(page.main.text.split())
+    assert words in shown and page.select("h2")[-1].text == "Summary"
+    assert not re.search(r"paper|Exercise|Solution|\$|\bnan\b", shown)
+    assert not page.select("pre, code, script, a, link[rel=stylesheet]")
+    assert all(image["src"].startswith("data:") and image["alt"] for image in page.select("img"))
 
 
-def test_the_tables_of_a_readers_trial_go_into_one_folder(papermill, tmp_path):
-    own = ["-p", "n", "12000", "-p", "initial_ve", "0.9", "-p", "seed", "7", "-p", "out", "tables"]
-    words = prose(papermill("vecross://example_trials", *own))
-    assert "randomises 12,000" in words and "Every number is equal" not in words
-    for number in ("2", "1"):
-        more = ["-p", "table_number", number, "-p", "replicates", "5"]
-        assert "is not the paper's" in prose(papermill(SIMULATION, *own, *more))
-    for number in (1, 2, 3):
-        assert "12,000 people" in (tmp_path / f"tables/table_{number}.tex").read_text()
-        assert "from 90% to 56.7%" in (tmp_path / f"tables/table_{number}.csv").read_text()
-    assert pd.read_csv(tmp_path / "tables/results.csv")["published"].isna().all()
-
-
-@pytest.mark.parametrize(
-    ("name", "parameter", "value", "line"),
-    [
-        ("simulation_tables", "initial_ve", "90", "initial_ve must be"),
-        ("two_periods", "vaccine_cases", "(8, 30)", "-y 'vaccine_cases: [8, 30]'"),
-    ],
-)
-def test_a_bad_parameter_gets_one_line(papermill, name, parameter, value, line):
-    error = papermill(f"vecross://{name}", "-p", parameter, value, fails=True)[-1]
-    assert len(error.traceback) == 1 and line in error.traceback[0]
+def test_an_unknown_parameter_gets_one_line_and_no_page(papermill, command, tmp_path):
+    error = papermill("vecross://two_periods", "-p", "arm_sizes", "9000", fails=True)[-1]
+    (line,) = error.traceback
+    assert "no parameter 'arm_sizes'; the nearest is 'arm_size'" in line
+    refusal = command("jupyter", "nbconvert", "run.ipynb", "--to", "vecross", fails=True)
+    assert "has not been run to its summary" in refusal and not (tmp_path / "run.html").exists()

@@ -156,6 +156,6 @@ def test_only_public_names_are_imported(notebook):
 
 
 def test_the_estimator_fits_on_a_page():
-    cells = nbformat.read(NOTEBOOKS / "one_page.ipynb", 4).cells
+    cells = nbformat.read(NOTEBOOKS / "ten_volunteers.ipynb", 4).cells
     (page,) = [cell.source for cell in cells if "estimator" in tags(cell)]
     assert len(page.splitlines()) <= 60 and "vecross" not in page

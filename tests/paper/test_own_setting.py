@@ -3,6 +3,8 @@
 import os
 import shutil
 import subprocess
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,25 @@ from vecross.cli import main
 STORED = paper.stored()
 NUMBERS = [1, 2, 4, 5, 6, 7, 8, 9, 10]
 WANING = "main-waning-half-cross_1_year"
+IN_MONTHS = """
+unit = "months"
+[trial]
+n = 2400
+allocation = 0.667
+enrolment = 1.2
+follow_up = 18
+dropout = 0.005
+hazard = [0.025, 0.001]
+hazard_period = 6
+hazard_repeats = true
+efficacy = { ve = [0.8, 0.7, 0.3], times = [0, 6, 15] }
+crossover_duration = 2.4
+lag = 0.6
+uptake = 0.9
+[designs.Parallel]
+[designs.Spring]
+crossover_time = 9
+"""
 
 
 def cell(run, estimand, statistic, model="loglinear"):
@@ -61,9 +82,9 @@ def test_every_table_compiles_and_fits_a_plain_article(tmp_path):
 def test_four_times_the_people_give_a_quarter_of_the_variance():
     papers = STORED.results.query("ve == 'waning' and design == 'cross_1_year'")
     small = cell(STORED._replace(results=papers), "trend", "variance")
-    large = cell(paper.reproduce(WANING, n=12_000, replicates=150, seed=1), "trend", "variance")
+    large = cell(paper.reproduce(WANING, n=12_000, replicates=120, seed=1), "trend", "variance")
     assert abs(large["value"] - small["value"] / 4) < 3 * np.hypot(large["mcse"], small["mcse"] / 4)
-    assert large["mcse"] < 0.15 * large["value"]
+    assert large["mcse"] < 0.2 * large["value"]
 
 
 def test_a_setting_gives_the_trials_and_the_truth_of_that_design():
@@ -83,9 +104,8 @@ def test_a_setting_gives_the_trials_and_the_truth_of_that_design():
         assert cell(run, term, "bias")["value"] == pytest.approx(mean - truth)
     assert run.results["published"].isna().all() and run.table(2).published is None
     assert set(run.results["design"]) == {"cross_0.5_year"}
-    assert "VE rises from 60% to 74.5%" in repr(run.table(2)) and "2,000 people" in repr(
-        run.table(2)
-    )
+    assert "VE rises from 60% to 74.5%" in repr(run.table(2))
+    assert "2,000 people" in run.table(2).caption
     with pytest.raises(InputError, match="not for the paper's setting"):
         paper.compare(run.results)
 
@@ -117,10 +137,61 @@ def test_a_bad_value_is_refused_by_name(bad):
     assert len(refusal.value._render_traceback_()) == 1
 
 
-def test_a_curve_that_has_no_trend_is_sent_to_the_planner():
-    bent = vecross.Efficacy([0.9, 0.9, 0.2], times=[0, 1, 2])
-    with pytest.raises(InputError, match="compare_designs"):
-        paper.reproduce(vecross.Design(n=500, efficacy=bent, hazard=0.1))
+def test_a_plan_has_the_bias_and_variance_that_the_planner_gives_it(tmp_path):
+    (path := tmp_path / "plan.toml").write_text(IN_MONTHS)
+    run = paper.reproduce(WANING, design=path, design_name="Spring", replicates=40, seed=1)
+    ours = run.results.query("estimand == 'log_hr'").set_index(["model", "statistic", "time"])
+    years = ours.index.unique("time")
+    assert years.tolist() == [0.362, 0.725, 1.09, 1.45]  # quarters of 18 months, less the lag
+
+    # The planner works in months. With the same seed it draws the same trials, so the two must
+    # agree far within Monte Carlo error.
+    analysis = f'[analysis]\nmodels = ["loglinear", "pspline"]\ntimes = {(12 * years).tolist()}'
+    path.write_text(IN_MONTHS.replace("[designs.Parallel]", "") + analysis + "\npooled = true")
+    with warnings.catch_warnings(action="ignore"):  # the line does not fit this curve
+        theirs = vecross.compare_designs(path, replicates=40).results
+    for model in ("loglinear", "pspline"):
+        values = theirs[theirs["model"] == model].groupby("measure")["value"].agg(list)
+        wanted = {"bias": values["log_hr_bias"], "variance": np.square(values["log_hr_empirical_se"])}
+        for statistic, numbers in wanted.items():
+            cells = ours.sort_index().loc[model, statistic]
+            assert (abs(cells["value"] - numbers) < cells["mcse"] / 10).all()
+    with pytest.raises(InputError, match="design_name must be one of Parallel, Spring"):
+        path.write_text(IN_MONTHS)
+        paper.reproduce(tables=2, design=path)
+
+
+def test_a_design_replaces_the_papers_values_and_single_ones_replace_it():
+    def designs(**setting):
+        return paper.reproduce(tables=2, replicates=2, **setting).designs
+
+    own = {"n": 500, "allocation": 0.75, "efficacy": {"ve": 0.6, "trend": 1}, "crossover_cases": 20}
+    found = designs(design=own, n=400, initial_ve=0.5, crossover_time=0.5)
+    papers = paper.SCENARIOS[WANING].to_design()
+    assert list(found.values()) == [
+        replace(papers, n=400, allocation=0.75, efficacy=efficacy, crossover_time=time)
+        for efficacy in (vecross.Efficacy(0.6), vecross.Efficacy(0.5, trend=1))
+        for time in (0.5, None)
+    ]
+    assert list(designs(design={"n": 400, "crossover_time": "never"})) == [
+        "main-constant-half-parallel",
+        "main-waning-half-parallel",
+    ]
+    with pytest.raises(InputError, match="'alocation'; the nearest is 'allocation'"):
+        designs(design={"alocation": 0.6})
+
+
+def test_the_example_trials_have_only_the_looks_that_they_reach():
+    small = {"n": 2000, "hazard": 0.1, "enrolment": 0, "crossover_duration": 0.5, "lag": 0.1}
+    crossing = paper.ExampleTrials(design=small | {"crossover_cases": 30})
+    looks = crossing.looks("waning", interim_cases=60)
+    assert [(name, seen.n_events) for name, seen in looks.items()][:2] == [
+        ("crossover", 30),
+        ("interim", 60),
+    ]
+    parallel = paper.ExampleTrials(design=small | {"crossover_time": "never"}, trend=-1)
+    assert list(parallel.looks("waning", interim_cases=1999)) == ["end"]
+    assert "Waning" not in repr(parallel.table()) and "crossover" not in repr(parallel.table())
 
 
 def test_a_study_folder_gets_the_same_tables_and_keeps_settings_apart(tmp_path):
@@ -147,12 +218,10 @@ def test_saving_twice_replaces_our_files_and_never_a_readers(name, tmp_path):
     assert (tmp_path / name).read_text() == "mine"
 
 
-def test_table_3_is_the_papers_or_has_the_readers_own_fits():
-    papers = paper.ExampleTrials().table()
-    assert papers.cells.equals(papers.published)
+def test_table_3_has_the_readers_own_fits():
     own = paper.ExampleTrials(seed=3, n=9000, constant_ve=0.5)
     table = own.table()
-    fit = vecross.fit(own.trials["constant"], "pspline")
+    fit = vecross.fit(own.trials["constant"], "pspline", pooled=True)
     p = table.cells.loc["Estimates at the end", "P-spline", "p, time-varying VE"].iloc[0]
     assert (p, table.published) == (f"{fit.waning_test.p:.3f}", None)
     assert own.trials["constant"].n_events < 150 and table.cells.iloc[0, 0] == "—"

@@ -1,6 +1,7 @@
 """The stored runs agree with print, and still come from the code."""
 
 import json
+import runpy
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,23 @@ def test_each_scenarios_first_and_last_trial_come_from_the_code(name):
     again = pd.DataFrame([*study.replicate(0), *study.replicate(9_999)])
     kept = run.trials.query("replicate in [1, 10_000]").reset_index(drop=True)
     assert_frame_equal(again, kept, check_dtype=False, check_like=True, rtol=0, atol=1e-6)
+
+
+def test_the_first_chapters_trials_for_harm_come_from_the_code():
+    findings = runpy.run_path(str(DATA / "harm_power.py"))["findings"]
+    kept = pd.read_csv(DATA / "harm_power.csv")
+    # One trial of each kind: found by both rules, by neither, and by each alone.
+    kinds = kept.drop_duplicates(["default", "periods"])
+    assert [findings(seed) for seed in kinds["seed"]] == kinds.to_dict("records")
+
+
+@pytest.mark.slow
+def test_the_stored_sweep_comes_from_the_code():
+    run = paper.reproduce("main-waning-half-cross_1_year", tables=2, replicates=400, crossover_time=0.5)
+    again = run.with_settings()
+    kept = pd.read_csv(DATA / "sweep/0.5/results.csv").query("ve == 'waning' and crossover_time > 0")
+    assert list(kept)[4:] == list(again)
+    np.testing.assert_allclose(again[["value", "mcse"]], kept[["value", "mcse"]], atol=1e-6)
 
 
 @pytest.mark.slow

@@ -124,7 +124,8 @@ def _read(trial: Simulated) -> Trial:
     visits = trial.seen(trial.timeline.visit)
     if (design.lag or design.blackout or design.uptake < 1) and np.isfinite(visits).any():
         table["crossover"] = visits
-    return read_trial(table, unit="years", lag=design.lag, blackout=design.blackout)
+    rules = {"lag": design.lag, "blackout": design.blackout}
+    return read_trial(table, unit="years", assume="real-entries", **rules)
 
 
 class ExampleTrials:
@@ -307,7 +308,7 @@ def _at_look(trial: Trial, paper_conventions: bool) -> Iterator[tuple[str, str, 
                 yield model, f"{term} upper", row["upper"]
             assert result.waning_test is not None
             yield model, "p", result.waning_test.p
-            yield model, "too few cases", any("too few cases" in each for each in result.warnings)
+            yield model, "too few cases", bool(result.doubts)
 
 
 def _published() -> dict[Any, str]:

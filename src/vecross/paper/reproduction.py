@@ -75,10 +75,11 @@ class Reproduction(_Frames):
         Returns
         -------
         cells
-            The `results`, then the `extras`, with each one's `scenario` and a column for each of a
-            plan's `[trial]` keys.
+            The `results`, and the counts and tests among the `extras`. Each has its `scenario`, and
+            a column for each of a plan's `[trial]` keys.
         """
-        cells = pd.concat([self.results, self.extras], ignore_index=True).astype({"table": "Int64"})
+        extras = self.extras.query("estimand != 'log_hr'")
+        cells = pd.concat([self.results, extras], ignore_index=True).astype({"table": "Int64"})
         cells.insert(0, "scenario", printed.scenario_ids(cells))
         keys = [plan_keys(design) | {"scenario": name} for name, design in self.designs.items()]
         return pd.DataFrame(keys).merge(cells.drop(columns=["study", "hazard", "frailty_variance"]))

@@ -32,7 +32,7 @@ _LABELS = {
     "n": "Participants",
     "efficacy": "True efficacy",
     "hazard": "Placebo hazard per year",
-    "hazard_period": "Years that each hazard lasts",
+    "hazard_period": "Years between changes of hazard",
     "allocation": "Share in the vaccine arm",
     "enrolment": "Years of enrolment",
     "follow_up": "Years of follow-up",
@@ -192,7 +192,7 @@ def describe(designs: Collection[Design]) -> pd.Series:
             ]
             is_time = key in _TIMES or key.endswith(_ENDINGS_OF_TIMES)
             label = key.replace("_", " ").capitalize() + (", in years" if is_time else "")
-            lines[_LABELS.get(key, label)] = ", or ".join(words)
+            lines[_LABELS.get(key, label)] = "; or ".join(words)
     return pd.Series(lines)
 
 
