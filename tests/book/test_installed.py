@@ -68,7 +68,9 @@ def installed(tmp_path_factory):
     commands = folder / ("Scripts" if sys.platform == "win32" else "bin")
     pip = [commands / "python", "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT], check=True)
-    subprocess.run([*pip, "install", "--no-compile", *folder.glob("*.whl"), "nbconvert"], check=True)
+    subprocess.run(
+        [*pip, "install", "--no-compile", *folder.glob("*.whl"), "nbconvert"], check=True
+    )
     return commands
 
 

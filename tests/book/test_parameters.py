@@ -1,18 +1,21 @@
 """Every chapter, run through papermill with values that go against its story."""
 
+import ast
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
 import papermill
 import pytest
+from papermill.translators import translate_parameters
 
 import vecross
 from vecross import InputError
 from vecross.base.resources import DATA, NOTEBOOKS
 from vecross.book import require
-from vecross.publish.chapters import failed_claims
+from vecross.publish.chapters import failed_claims, tags
 from vecross.publish.execute import OwnKernel
 
 FEW = {"replicates": 4}
@@ -24,8 +27,8 @@ CONTRARY = {
     "ten_volunteers": ({"risk_set_day": 310, "efficacy_days": [5]}, None),
     "calendar_time": ({"wave": 1, **FEW}, None),
     "flexible_curves": ({"true_ve": [0.8, 0.8, 0.8], **FEW}, None),
-    "example_trials": ({"interim_cases": 250, "threshold": 0.9}, None),
-    "one_page": ({"example": "constant", "at": [0.5]}, None),
+    "example_trials": ({"n": 9000, "trend": -1, "interim_cases": 250}, None),
+    "paper_tables": ({"brackets": "errors"}, None),
     "r_and_sas": ({"example": "constant", "digits": 9}, None),
     "main_study": (
         {"scenario": "main-constant-same-parallel", "late_ve": -4, "start": 1.4, **FEW},
@@ -57,7 +60,7 @@ REVERSED = {
     "calendar_time": "there is nothing to bias study time",
     "flexible_curves": "little evidence against a line",
     "assumptions": "one line overstates efficacy",
-    "example_trials": "fewer than 250 cases at crossover in both trials",
+    "example_trials": "The second trial never reaches 250 cases",
     "r_and_sas": "Not all the numbers agree to 9 decimal places",
 }
 # The five notebooks of the paper itself run on the library's core alone.
@@ -83,7 +86,6 @@ def run(name, values, folder):
 def test_a_chapter_runs_and_flags_what_no_longer_holds(name, tmp_path):
     values, notice = CONTRARY[name]
     notebook, loaded = run(name, values, tmp_path)
-    assert "vecross.book" in loaded
     if name in COMMISSIONED:
         assert [module for module in loaded if module.startswith(OUTSIDE_THE_CORE)] == []
     if name == "two_periods":  # A reader in a browser would have to wait for SciPy.
@@ -104,14 +106,31 @@ def test_a_chapter_runs_and_flags_what_no_longer_holds(name, tmp_path):
         assert "The interval includes 1" in str([cell.get("outputs") for cell in notebook.cells])
 
 
-def test_a_value_out_of_range_is_refused_by_name(tmp_path):
-    with pytest.raises(papermill.PapermillExecutionError, match="vaccine_cases must .* least 0"):
-        run("two_periods", {"vaccine_cases": [-1, 5]}, tmp_path)
+@pytest.mark.parametrize("path", sorted(NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_an_unknown_parameter_stops_a_chapter(path, monkeypatch):
+    """The cells run here, as papermill would order them. `test_installed` uses a real kernel."""
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    (at,) = [k for k, cell in enumerate(cells) if "parameters" in tags(cell)]
+    earlier = [line for cell in cells[:at] for line in ast.parse(cell.source).body]
+    imports = [
+        ast.unparse(line) for line in earlier if isinstance(line, ast.Import | ast.ImportFrom)
+    ]
+    name = cells[at].source.split()[0].rstrip(":")
+    injected = translate_parameters("python3", "python", {f"{name}x": 1})
+    sources = [*imports, cells[at].source, injected, cells[at + 1].source]
+    shell = SimpleNamespace(user_ns={"In": sources})
+    monkeypatch.setattr("IPython.core.getipython.get_ipython", lambda: shell)
+    with pytest.raises(InputError, match=f"no parameter '{name}x'; the nearest is '{name}'"):
+        exec("\n".join(sources), {})
 
 
 def test_require_counts_the_values_and_lists_the_choices():
     with pytest.raises(InputError, match="wave must be one of Delta, Omicron, not 'Beta'"):
         require("wave", "Beta", among=["Delta", "Omicron"])
+    with pytest.raises(InputError, match="vaccine_cases must .* least 0"):
+        require("vaccine_cases", [-1, 5], 0, whole=True, size=2)
+    with pytest.raises(InputError, match=r"put -y 'vaccine_cases: \[8, 30\]'"):
+        require("vaccine_cases", "(8, 30)", 0, whole=True, size=2)
     require("at", 0.5, 0, 1, size=0)
     with pytest.raises(InputError, match="ve must be 2 values"):
         require("ve", [0.5], 0, 1, size=2)

@@ -29,12 +29,16 @@ def test_each_row_has_the_settings_and_a_rerun_replaces_only_its_own_file(tmp_pa
 def test_the_page_has_the_tagged_outputs_under_their_headings():
     def cell(words, *tags):
         output = new_output("display_data", {"text/markdown": words})
-        return new_code_cell("code", execution_count=1, outputs=[output], metadata={"tags": [*tags]})
+        return new_code_cell(
+            "code", execution_count=1, outputs=[output], metadata={"tags": [*tags]}
+        )
 
     cells = [new_markdown_cell("# Title\n\n## Theory"), cell("aside")]
     cells += [new_markdown_cell("## Summary\n\nprose"), cell("**80%**", "result")]
     page, _ = ResultsExporter().from_notebook_node(new_notebook(cells=cells))
-    assert page.split("main>")[1].split() == "<h2>Summary</h2> <p><strong>80%</strong></p> </".split()
+    assert (
+        page.split("main>")[1].split() == ["<h2>Summary</h2>", "<p><strong>80%</strong></p>", "</"]
+    )
     with pytest.raises(InputError, match="no cell is tagged"):
         ResultsExporter().from_notebook_node(new_notebook(cells=cells[:3]))
 
@@ -55,5 +59,7 @@ def test_a_long_table_prints_whole_and_offline(browser):
 def test_the_library_does_not_need_nbconvert():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     assert not [need for need in project["dependencies"] if "nbconvert" in need]
-    users = [path.name for path in (ROOT / "src").rglob("*.py") if b"from nbconvert" in path.read_bytes()]
+    users = [
+        path.name for path in (ROOT / "src").rglob("*.py") if b"from nbconvert" in path.read_bytes()
+    ]
     assert users == ["exporter.py"]

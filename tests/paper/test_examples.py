@@ -23,7 +23,9 @@ def test_every_number_of_table_3_is_as_printed():
     ("name", "printed"), [("constant", [0.766, 0.672, 0.833]), ("waning", [0.801, 0.710, 0.863])]
 )
 def test_overall_efficacy_at_one_year(name, printed):
-    fit = vecross.fit(vecross.read_trial(vecross.example(name)).censor(time=1), "constant", pooled=True)
+    fit = vecross.fit(
+        vecross.read_trial(vecross.example(name)).censor(time=1), "constant", pooled=True
+    )
     assert fit.curve(0).loc[0, ["ve", "lower", "upper"]].round(3).tolist() == printed
 
 

@@ -152,7 +152,10 @@ def test_a_plan_has_the_bias_and_variance_that_the_planner_gives_it(tmp_path):
         theirs = vecross.compare_designs(path, replicates=40).results
     for model in ("loglinear", "pspline"):
         values = theirs[theirs["model"] == model].groupby("measure")["value"].agg(list)
-        wanted = {"bias": values["log_hr_bias"], "variance": np.square(values["log_hr_empirical_se"])}
+        wanted = {
+            "bias": values["log_hr_bias"],
+            "variance": np.square(values["log_hr_empirical_se"]),
+        }
         for statistic, numbers in wanted.items():
             cells = ours.sort_index().loc[model, statistic]
             assert (abs(cells["value"] - numbers) < cells["mcse"] / 10).all()

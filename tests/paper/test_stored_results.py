@@ -72,9 +72,13 @@ def test_the_first_chapters_trials_for_harm_come_from_the_code():
 
 @pytest.mark.slow
 def test_the_stored_sweep_comes_from_the_code():
-    run = paper.reproduce("main-waning-half-cross_1_year", tables=2, replicates=400, crossover_time=0.5)
+    run = paper.reproduce(
+        "main-waning-half-cross_1_year", tables=2, replicates=400, crossover_time=0.5
+    )
     again = run.with_settings()
-    kept = pd.read_csv(DATA / "sweep/0.5/results.csv").query("ve == 'waning' and crossover_time > 0")
+    kept = pd.read_csv(DATA / "sweep/0.5/results.csv").query(
+        "ve == 'waning' and crossover_time > 0"
+    )
     assert list(kept)[4:] == list(again)
     np.testing.assert_allclose(again[["value", "mcse"]], kept[["value", "mcse"]], atol=1e-6)
 

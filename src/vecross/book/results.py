@@ -47,7 +47,8 @@ class Results:
         """
         if self.folder is not None:
             shared = {"notebook": self.notebook, "format_version": FORMAT_VERSION, **settings}
-            whole = pd.DataFrame([shared]).merge(rows, how="cross").map(_plain)
+            whole = pd.DataFrame([shared]).merge(rows, how="cross")
+            whole = whole.assign(**whole.select_dtypes(object).map(_plain))
             write_files(
                 self.folder, {"results.csv": whole.to_csv(index=False, lineterminator="\n")}
             )

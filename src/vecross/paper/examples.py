@@ -308,7 +308,7 @@ def _at_look(trial: Trial, paper_conventions: bool) -> Iterator[tuple[str, str, 
                 yield model, f"{term} upper", row["upper"]
             assert result.waning_test is not None
             yield model, "p", result.waning_test.p
-            yield model, "too few cases", bool(result.doubts)
+            yield model, "too few cases", model == "loglinear" and bool(result.doubts)
 
 
 def _published() -> dict[Any, str]:
