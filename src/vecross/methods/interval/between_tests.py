@@ -200,17 +200,38 @@ class Profile(Likelihood):
         model, sets = self.model, self.ill.sets
         points = np.flatnonzero(np.isin(model.row_of, rows))
         first, last = (points.searchsorted(ends[pieces]) for ends in (sets.enter, sets.leave))
-        lengths = last - first
-        point = points[np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - last, lengths)]
+        if isinstance(self.grid, StepGrid):
+            owner, point, share = self._runs(points, pieces, first, last)
+        else:
+            lengths = last - first
+            point = points[np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - last, lengths)]
+            owner, share = np.repeat(np.arange(len(pieces)), lengths), model.share[point]
         column, n_cases = rows.searchsorted(model.row_of[point]), case.max() + 1
-        piece, case = np.repeat(pieces, lengths), np.repeat(case, lengths)
+        piece, case = pieces[owner], case[owner]
         since = (sets.time[point] - sets.vaccinated[piece] - sets.slack).clip(0)
         terms = self.curve.basis(since).T * (since > 0)
         if self.ill.covariates is not None:
             terms = np.vstack([terms, self.ill.covariates.values[:, piece]])
-        risk, matrix = np.exp(beta @ terms) * model.share[point], np.zeros((n_cases, len(rows)))
+        risk, matrix = np.exp(beta @ terms) * share, np.zeros((n_cases, len(rows)))
         np.add.at(matrix, (case, column), risk)
         return _Block(rows, case, column, terms, risk, matrix)
+
+    def _runs(
+        self, points: Ints, pieces: Ints, first: Ints, last: Ints
+    ) -> tuple[Ints, Ints, Floats]:
+        """A piece's points are alike while they share a jump and a step, so one stands for all.
+
+        Gives each such run's piece, its middle point, and its total share of the jump.
+        """
+        model, sets = self.model, self.ill.sets
+        cuts = sets.vaccinated[pieces, None] + sets.slack + np.append(0, self.curve.cuts)
+        jumps = np.flatnonzero(np.diff(model.row_of[points], prepend=-1, append=-1))
+        ends = [sets.time[points].searchsorted(cuts, "right"), np.tile(jumps, (len(pieces), 1))]
+        bounds = np.sort(np.hstack(ends)).clip(first[:, None], last[:, None])
+        owner, k = np.nonzero(np.diff(bounds))
+        begin, end = bounds[owner, k], bounds[owner, k + 1]
+        total = np.append(0, model.share[points].cumsum())
+        return owner, points[(begin + end) // 2], total[end] - total[begin]
 
     def _first_jumps(self, total: Floats) -> Floats:
         """Jumps to start from: some spread over the trial, and one within every case's gap."""
