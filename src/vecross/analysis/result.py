@@ -97,9 +97,9 @@ class Fit:
 
     @property
     def waning_test(self) -> WaningTest | None:
-        """The two-sided test that efficacy does not change: `statistic`, `df`, `p` and `method`.
+        """The two-sided test that efficacy does not change, or None if the curve cannot wane.
 
-        It is None for a curve that cannot wane.
+        It has `statistic`, `df`, `p` and `method`.
         """
         return self.waning.test
 
