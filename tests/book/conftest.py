@@ -86,4 +86,4 @@ def browser(chromium):
     """It can reach no other host."""
     local = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=local)
+        yield playwright.chromium.launch(executable_path=chromium, args=[*local, "--disable-gpu"])

@@ -1,7 +1,9 @@
 """The explorers, opened from disk with no network, against the library."""
 
 import math
+import re
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -171,21 +173,20 @@ def test_extreme_limits_are_put_in_words(tab):
     assert tab.locator("[data-result=crossover-limits]").inner_text().startswith("below −999% to")
 
 
-@pytest.mark.parametrize(("width", "height"), [(1280, 720), (1024, 768)])
-def test_on_a_projector_the_numbers_are_large_and_in_view_with_the_sliders(
-    browser, built_book, width, height
-):
-    with browser.new_page(offline=True, viewport={"width": width, "height": height}) as tab:
-        for in_book in (False, True):
-            if in_book:
-                tab.goto((built_book / "book/explorers.html").as_uri())
-            else:
-                tab.set_content(slides.explorers())
-            for name in ("timing", "counts"):
-                explorer = tab.locator(f"#{name}-explorer")
-                explorer.evaluate("form => form.scrollIntoView({behavior: 'instant'})")
-                for part in (".sliders", "table", "svg"):
-                    expect(explorer.locator(part).last).to_be_in_viewport(ratio=0.99)
-                for part in ("label", "td", "text"):
-                    size = explorer.locator(part).last.evaluate("e => getComputedStyle(e).fontSize")
-                    assert float(size.removesuffix("px")) >= 18
+@pytest.mark.parametrize("in_book", [False, True], ids=["course", "book"])
+def test_on_a_projector_the_numbers_are_large_and_in_view(browser, built_book, in_book):
+    with browser.new_page(offline=True) as tab:
+        if in_book:
+            tab.goto((built_book / "book/explorers.html").as_uri())
+        else:
+            tab.set_content(slides.explorers())
+        for (width, height), name in product([(1280, 720), (1024, 768)], ["timing", "counts"]):
+            tab.set_viewport_size({"width": width, "height": height})
+            explorer = tab.locator(f"#{name}-explorer")
+            explorer.evaluate("form => form.scrollIntoView({behavior: 'instant'})")
+            for part in (".sliders", "table", "svg"):
+                expect(explorer.locator(part).last).to_be_in_viewport(ratio=0.99)
+            for part in ("label", "td", "text"):
+                expect(explorer.locator(part).last).to_have_css(
+                    "font-size", re.compile(r"^(1[89]|2\d)")
+                )

@@ -7,6 +7,7 @@ from urllib.parse import unquote, urldefrag
 import pytest
 from playwright.sync_api import expect
 
+import vecross
 from vecross.base.resources import ROOT
 from vecross.publish.sources import pages
 
@@ -118,62 +119,62 @@ def test_each_kind_of_fault_is_noticed(faults, built_book):
     }
 
 
-def test_from_disk_formulas_render_and_solutions_open_by_their_titles_in_any_order(
-    browser, built_book
-):
-    with browser.new_page(offline=True) as tab:
-        tab.goto((built_book / "notebooks/two_periods.html").as_uri())
-        tab.locator("mjx-container").first.wait_for()
-        solutions = tab.locator(".solution").all()
-        shut = [solution.bounding_box()["height"] for solution in solutions]
-        opened = set()
-        for k in (1, 0, len(solutions) - 1, 1, 0):
-            words = solutions[k].locator("> .admonition-title")
-            words.click(position={"x": 70, "y": 12})
-            opened ^= {k}
-            heights = [solution.bounding_box()["height"] for solution in solutions]
-            assert {n for n, height in enumerate(heights) if height > shut[n] + 20} == opened
-        tab.get_by_role("button", name="Solution to Exercise 1.1").press("Enter")
-        assert solutions[0].bounding_box()["height"] > shut[0] + 20
+@pytest.fixture(scope="module")
+def tab(browser):
+    with browser.new_page(viewport={"width": 1280, "height": 800}) as tab:
+        yield tab
 
 
-def test_a_fold_is_named_by_its_words_and_the_top_bar_keeps_the_focus(browser, site):
-    with browser.new_page() as tab:
-        tab.goto(f"{site}notebooks/two_periods.html")
-        fold = tab.locator("details.hide > summary").first
-        for words in ("Show the code", "Hide the code"):
-            assert fold.inner_text().strip() == words
-            expect(fold).to_have_attribute("aria-label", re.compile(f"^{words} for ."))
-            fold.click()
-        for name in (".primary-toggle", ".theme-switch-button"):
-            button = tab.locator(f".bd-header-article {name}")
-            button.press("Enter")
-            expect(button).to_be_focused()
-            expect(button).to_have_css("outline-style", "solid")
+def test_from_disk_formulas_render_and_solutions_open_by_their_titles_in_any_order(tab, built_book):
+    tab.goto((built_book / "notebooks/two_periods.html").as_uri())
+    tab.locator("mjx-container").first.wait_for()
+    solutions = tab.locator(".solution").all()
+    shut = [solution.bounding_box()["height"] for solution in solutions]
+    opened = set()
+    for k in (1, 0, len(solutions) - 1, 1, 0):
+        words = solutions[k].locator("> .admonition-title")
+        words.click(position={"x": 70, "y": 12})
+        opened ^= {k}
+        heights = [solution.bounding_box()["height"] for solution in solutions]
+        assert {n for n, height in enumerate(heights) if height > shut[n] + 20} == opened
+    tab.get_by_role("button", name="Solution to Exercise 1.1").press("Enter")
+    assert solutions[0].bounding_box()["height"] > shut[0] + 20
 
 
-def test_the_first_result_of_a_search_for_a_table_or_figure_of_the_paper_is_that(browser, site):
+def test_a_fold_is_named_by_its_words_and_the_top_bar_keeps_the_focus(tab, site):
+    tab.goto(f"{site}notebooks/calendar_time.html")
+    fold = tab.locator("details.hide > summary").first
+    for words in ("Show the code", "Hide the code"):
+        assert fold.inner_text().strip() == words
+        expect(fold).to_have_attribute("aria-label", re.compile(f"^{words} for ."))
+        fold.click()
+    for name in (".primary-toggle", ".theme-switch-button"):
+        button = tab.locator(f".bd-header-article {name}")
+        button.press("Enter")
+        expect(button).to_be_focused()
+        expect(button).to_have_css("outline-style", "solid")
+
+
+def test_the_first_result_of_a_search_for_a_table_or_figure_of_the_paper_is_that(tab, site):
     names = [f"Table {n}" for n in range(1, 11)] + [f"Figure {n}" for n in range(1, 4)]
-    with browser.new_page() as tab:
-        found = {}
-        for name in names:
-            tab.goto(f"{site}search.html?q={name}")
-            found[name] = tab.locator("#search-results li a").first.evaluate("a => a.href")
-        for name, address in found.items():
-            tab.goto(address)
-            target = tab.locator(":target")
-            expect(target.locator("h2, figcaption").first).to_contain_text(re.compile(rf"{name}\b"))
-            expect(target.locator("table, img").first).to_be_in_viewport()
+    found = {}
+    for name in names:
+        tab.goto(f"{site}search.html?q={name}")
+        found[name] = tab.locator("#search-results li a").first.evaluate("a => a.href")
+    for name, address in found.items():
+        tab.goto(address)
+        target = tab.locator(":target")
+        expect(target.locator("h2, figcaption").first).to_contain_text(re.compile(rf"{name}\b"))
+        expect(target.locator("table, img").first).to_be_in_viewport()
 
 
-def test_the_index_leads_from_a_term_to_its_definition_and_its_chapter(browser, site):
-    with browser.new_page() as tab:
-        tab.goto(f"{site}book/index.html")
-        tab.get_by_role("link", name="General Index").click()
-        tab.wait_for_url("**/genindex.html")
-        entry = tab.locator(".genindextable li", has=tab.get_by_text("Frailty", exact=True))
-        links = " ".join(entry.locator("a").evaluate_all("links => links.map(a => a.href)"))
-        assert "glossary.html#term-Frailty" in links and "heterogeneity.html#" in links
+def test_the_index_leads_from_a_term_to_its_definition_and_its_chapter(tab, site):
+    tab.goto(f"{site}book/index.html")
+    tab.get_by_role("link", name="General Index").click()
+    tab.wait_for_url("**/genindex.html")
+    entry = tab.locator(".genindextable li", has=tab.get_by_text("Frailty", exact=True))
+    links = " ".join(entry.locator("a").evaluate_all("links => links.map(a => a.href)"))
+    assert "glossary.html#term-Frailty" in links and "heterogeneity.html#" in links
 
 
 # Of each table, scrolled to its end: how much was hidden, its type, and what of a row is in view.
@@ -193,16 +194,23 @@ TABLES = """boxes => boxes.map(box => {
 })"""
 
 
-def test_the_papers_tables_are_whole_on_a_desktop_and_keep_their_labels_on_a_phone(browser, site):
-    with browser.new_page(viewport={"width": 1280, "height": 800}) as tab:
-        tab.goto(f"{site}notebooks/paper_tables.html")
-        boxes = tab.locator(".vecross-table > div")
-        assert [table["hidden"] for table in boxes.evaluate_all(TABLES)] == [0] * 10
-        tab.set_viewport_size({"width": 375, "height": 700})
-        tab.locator(".pinned").first.wait_for()
-        tab.evaluate(SETTLED)
-        tables = boxes.evaluate_all(TABLES)
+def test_the_papers_tables_are_whole_on_a_desktop_and_keep_their_labels_on_a_phone(tab, site):
+    tab.goto(f"{site}notebooks/paper_tables.html")
+    boxes = tab.locator(".vecross-table > div")
+    assert [table["hidden"] for table in boxes.evaluate_all(TABLES)] == [0] * 10
+    tab.set_viewport_size({"width": 375, "height": 700})
+    tab.locator(".pinned").first.wait_for()
+    tab.evaluate(SETTLED)
+    tables = boxes.evaluate_all(TABLES)
+    tab.set_viewport_size({"width": 1280, "height": 800})
     assert tables[0]["hidden"] > 100
     for number, table in enumerate(tables, start=1):
         assert table["type"] >= 13 and table["labels"] and table["last"], (number, table)
         assert table["cue"] == (table["hidden"] > 1), (number, table)
+
+
+def test_the_front_pages_power_to_detect_harm_is_that_of_the_first_chapters_trial():
+    power = vecross.two_period_power(placebo_cases=(100, 100), ve=(0.8, -0.5))["harm"]
+    opening = " ".join((ROOT / "book" / "index.md").read_text(encoding="utf-8").split())
+    assert f"keeps its placebo arm has {power['parallel']:.0%} power" in opening
+    assert f"With crossover the power is {power['crossover']:.0%}." in opening
