@@ -89,8 +89,8 @@ def _caption(cells: pd.DataFrame, extras: pd.DataFrame, designs: list[Design]) -
         f"Each scenario has {counts.max()['trials']:,.0f} trials of {designs[0].n:,} people.",
         setting_in_words(designs),
     ]
-    if any(design.efficacy.times[1:] for design in designs):
-        sentences.append("The true trend is the mean slope of the log hazard ratio.")
+    if (cells["estimand"] == "trend").any() and any(each.efficacy.times[1:] for each in designs):
+        sentences.append("A curve's true trend is taken to be its slope from start to end.")
     if (cells["model"] == "pspline").any() and cells["published"].notna().all():
         sentences.append("The P-spline follows the conventions of Fintzi and Follmann.")
     for estimand, what in (

@@ -114,7 +114,7 @@ class PaperTable:
             r"\begin{table}[htbp]",
             rf"\caption{{{self.caption.translate(_IN_LATEX)}}}",
             rf"\label{{tab:vecross-{self.number}}}",
-            r"\smallskip\scriptsize\setlength{\tabcolsep}{2pt}",
+            r"\smallskip\scriptsize\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{0.9}",
             rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{alignment}}}",
             r"\toprule",
             f"{line(spans)} {rules}",
