@@ -7,6 +7,7 @@ from vecross.analysis.result import Fit
 from vecross.base.options import PER_YEAR
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
+from vecross.report.figures import exposure
 
 
 def efficacy(findings: Findings, fit: Fit) -> pd.DataFrame:
@@ -20,10 +21,6 @@ def efficacy(findings: Findings, fit: Fit) -> pd.DataFrame:
     edges = round_times(fit.longest, fit.cuts)
     log_hr = estimate.limits.interval(estimate.mean_contrast(edges), estimate.z())
     return estimate.table({"start": edges[:-1], "stop": edges[1:]}, log_hr)
-
-
-def exposure(unit: str | None) -> str:
-    return "person-years" if unit in PER_YEAR else "person-time"
 
 
 def table(findings: Findings) -> tuple[pd.DataFrame, str]:

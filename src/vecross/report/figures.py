@@ -1,7 +1,5 @@
 """The report's figures, each with its caption."""
 
-from typing import Any
-
 import matplotlib.dates as mdates
 import matplotlib.figure
 import numpy as np
@@ -12,27 +10,23 @@ from matplotlib.ticker import PercentFormatter
 from vecross import style
 from vecross.base.errors import counted
 from vecross.base.options import PER_YEAR
-from vecross.base.words import MODEL_NAMES, confidence, percent
+from vecross.base.words import confidence, percent
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
 from vecross.show.blocks import Figure
-from vecross.show.plots import drawing_times, drawn, plot_curves
+from vecross.show.plots import plot_curves
 
 ARMS = {"vaccine": (style.VACCINE, "-"), "placebo": (style.PLACEBO, "--")}
-_DASHES = {
-    "constant": ":",
-    "piecewise": "-.",
-    "loglinear": "--",
-    "ramp": "-.",
-    "pspline": (0, (4, 1, 1, 1, 1, 1)),
-}
 
 
-def with_rates(cases: pd.DataFrame, unit: str | None) -> tuple[pd.DataFrame, str]:
-    """Person-time in years where the unit is known, the rate per 1,000, and what to call them."""
+def exposure(unit: str | None) -> str:
+    """Person-time is given in years where the unit is known."""
+    return "person-years" if unit in PER_YEAR else "person-time units"
+
+
+def with_rates(cases: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     time = cases.pop("person_time") / PER_YEAR.get(unit or "", 1)
-    exposure = "person-years" if unit in PER_YEAR else "units of person-time"
-    return cases.assign(time=time, rate=1000 * cases["cases"] / time.where(time > 0)), exposure
+    return cases.assign(time=time, rate=1000 * cases["cases"] / time.where(time > 0))
 
 
 def new_figure(height: float = 3.6) -> tuple[matplotlib.figure.Figure, Axes]:
@@ -78,35 +72,11 @@ def label_incidence(ax: Axes, unit: str | None) -> None:
     ax.figure.legend(loc="outside upper center", ncols=2)
 
 
-def _line(ax: Axes, estimate: Estimate) -> None:
-    times, model = drawing_times(estimate), estimate.shape.model
-    ve = drawn(estimate.at(times))["ve"]
-    if not estimate.relative:
-        ax.set_ylim(bottom=min(ax.get_ylim()[0], max(ve.min() - 0.05, -1)))
-    look: dict[str, Any] = {"color": style.MODELS[model], "linestyle": _DASHES[model]}
-    ax.plot(times, ve, label=MODEL_NAMES[model], **look)
-
-
-def rivals(findings: Findings) -> Figure:
-    fig, ax = new_figure()
-    findings.fit.plot(ax, label=f"{MODEL_NAMES[findings.fit.model]} (chosen)")
-    for fit in findings.rivals.values():
-        _line(ax, fit.estimate)
-    fig.legend(loc="outside upper center", ncols=3)
-    return Figure(
-        fig,
-        "Every curve that could be fitted, with the chosen curve's interval shaded. Where the "
-        "curves differ, the estimate depends on the shape that was assumed. A ramp must start from "
-        "zero.",
-        f"{1 + len(findings.rivals)} efficacy curves against time since vaccination.",
-    )
-
-
 def rates(findings: Findings) -> Figure:
     (fig, ax), trial, risk = new_figure(3.2), findings.trial, findings.trial.risk
     bins = int(np.clip(findings.fit.n_events // 25, 3, 14))
     edges = np.linspace(risk.start.min(), risk.stop.max(), bins + 1)
-    table, exposure = with_rates(trial.cases(edges[1:-1].tolist()), trial.unit)
+    table = with_rates(trial.cases(edges[1:-1].tolist()), trial.unit)
     crossed = (trial.values("arm").to_numpy() == 0) & (risk.vaccinated < risk.stop)
     doses = risk.vaccinated[crossed].clip(edges[0])
     zero = mdates.date2num(trial.origin) if trial.origin else 0
@@ -126,7 +96,7 @@ def rates(findings: Findings) -> Figure:
         ax.xaxis.set_major_locator(locator := mdates.AutoDateLocator(minticks=3, maxticks=8))
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     across = "Date" if trial.origin else f"Calendar time ({trial.unit or 'time units'})"
-    ax.set(xlabel=across, ylabel=f"Cases per 1,000\n{exposure}", ylim=(0, None))
+    ax.set(xlabel=across, ylabel=f"Cases per 1,000\n{exposure(trial.unit)}", ylim=(0, None))
     fig.legend(loc="outside upper center", ncols=3)
     return Figure(
         fig,

@@ -102,7 +102,7 @@ def command(findings: Findings) -> Iterator[str | Command]:
     source, options = findings.settings["file"], typed_options(findings, folders=False)
     if isinstance(source, str | PathLike):
         name = shlex.quote(file_name(source))
-        yield "This command repeats the analysis:"
+        yield "This command repeats the analysis. Any option that it lacks had its default."
     else:
         name = "TRIAL.csv"
         yield (

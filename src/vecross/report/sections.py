@@ -36,7 +36,6 @@ RISK_CAPTION = (
     "who is counted again later is shown as at risk. A case on the day itself is counted both "
     "as at risk and as a case."
 )
-_ALWAYS_LISTED = {"covariates": (), "strata": (), "open_label": False}  # with their defaults
 
 
 def sections(findings: Findings, versions: bool = True) -> list[tuple[str, list[Block]]]:
@@ -111,7 +110,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
         yield figures.incidence(findings)
     else:
         yield "In this section alone, each infection is dated at its positive test."
-    cases, exposure = figures.with_rates(trial.cases(), unit)
+    cases, exposure = figures.with_rates(trial.cases(), unit), figures.exposure(unit)
     cases = cases[cases.groupby("period")["time"].transform("any")]
     rate = ",.3g" if cases["rate"].max() < 1 else ",.1f"
     yield _table(
@@ -197,8 +196,6 @@ def _shape(findings: Findings) -> Iterator[Block]:
         if notes := findings.comparison_notes:
             yield "Notes on the other curves:"
             yield Points([Lead(f"{MODEL_NAMES[name]}:", f"{n}.") for name, n in notes.items()])
-    if findings.rivals and not fit.groups:
-        yield figures.rivals(findings)
     if "residuals" in findings.tables and findings.tables["residuals"]["z"].notna().any():
         yield figures.residuals(findings)
 
@@ -211,48 +208,21 @@ def _reading(findings: Findings) -> Iterator[Block]:
     yield _table(table, "The decisions made in turning the file into risk intervals.")
 
 
-def _in_words(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} = {item}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_in_words, value)) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
 def _settings(findings: Findings, versions: bool) -> Iterator[Block]:
     yield (
         "The method is that of Fintzi and Follmann (2021), Assessing vaccine durability in "
         "randomized trials following placebo crossover. The shape-free curve, the added strata "
         "and the further methods go beyond it, and the vecross book describes them."
     )
-    given, regression, rules = findings.settings, findings.fit.regression, findings.trial.rules
-    files = {name: given[name] for name in ("file", "subjects") if given.get(name) is not None}
-    settings = {**files, "model": given["model"], **_ALWAYS_LISTED}
-    settings |= {"lag": rules.lag, "blackout": rules.blackout}
-    if not regression.refusal("times"):
-        settings["ties"] = "efron" if regression.efron else "breslow"
-    settings |= {
-        **given,
-        "added strata": regression.added or None,
-        "data cut-off": cut_off(findings),
-    }
-    settings |= {name: file_name(source) for name, source in files.items()}
-    if rules.lag > rules.blackout:
-        settings["blackout"] = f"{rules.lag:g} (it lasts at least as long as the lag)"
-    rows = [(n.replace("_", " "), _in_words(v)) for n, v in settings.items() if v is not None]
-    caption = "Settings. Any not listed have their defaults."
-    yield _table(pd.DataFrame(rows, columns=["setting", "value"]), caption)
     yield from command(findings)
     if not versions:
         return
     packages = ", ".join(f"{n} {version(n)}" for n in ("vecross", "numpy", "scipy", "pandas"))
     line = f"Computed with {packages} and Python {platform.python_version()}."
-    if np.isfinite(rules.look):
+    if np.isfinite(findings.trial.rules.look):
         yield f"{line} The file's checksum is not given, since it depends on data after the look."
         return
-    for source in files.values():
+    for source in findings.settings["file"], findings.settings.get("subjects"):
         if isinstance(source, str | PathLike) and (path := Path(source).expanduser()).is_file():
             with path.open("rb") as stream:
                 digest = hashlib.file_digest(stream, "sha256").hexdigest()
