@@ -19,6 +19,8 @@ from scipy.optimize import minimize
 from vecross.base.resources import ROOT, WORKSHOP
 from vecross.publish.homework import write_homework
 
+pytestmark = pytest.mark.slow
+
 GUIDE = (ROOT / "book/instructors.md").read_text(encoding="utf-8")
 GENERATE, *MARK = re.findall(r"(?m)^nbgrader (.*)", GUIDE)
 
