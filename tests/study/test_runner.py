@@ -56,18 +56,21 @@ def test_results_do_not_depend_on_the_number_of_workers(finished, tmp_path):
     assert results(tmp_path) == results(finished)
 
 
-def test_dask_gives_the_same_results(finished, tmp_path):
+def test_dask_gives_the_same_results_and_only_from_the_same_code(finished, tmp_path, monkeypatch):
     from distributed import LocalCluster
 
     with LocalCluster(n_workers=1, **LOCAL) as cluster:
         assert main(command(tmp_path, 60, "--scheduler", cluster.scheduler_address)) == 0
         assert cluster.scheduler.n_tasks == 3
+        monkeypatch.setattr(workers, "fingerprint", lambda: "another")
+        with pytest.raises(InputError, match="a worker has another version"):
+            reproduce(NAME, replicates=2, scheduler=cluster.scheduler_address)
     assert results(tmp_path) == results(finished)
 
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("no workers", "has workers"), ("version", "another version"), ("lost", "cluster failed")],
+    [("no workers", "has workers"), ("lost", "cluster failed")],
 )
 def test_a_fault_in_the_cluster_is_named(fault, words, tmp_path, monkeypatch, capsys):
     import threading
@@ -76,10 +79,8 @@ def test_a_fault_in_the_cluster_is_named(fault, words, tmp_path, monkeypatch, ca
     from distributed import LocalCluster
 
     quick = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
-    with quick, LocalCluster(n_workers=int(fault == "version"), **LOCAL) as local:
-        if fault == "version":
-            monkeypatch.setattr("vecross.study.workers.fingerprint", lambda: "another")
-        elif fault == "no workers":
+    with quick, LocalCluster(n_workers=0, **LOCAL) as local:
+        if fault == "no workers":
             monkeypatch.setattr("vecross.study.workers.PATIENCE", 0.5)
         else:
             threading.Timer(2, lambda: local.sync(local.scheduler.close)).start()

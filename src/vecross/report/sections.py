@@ -146,7 +146,9 @@ def _efficacy(findings: Findings) -> Iterator[Block]:
     periods, caption = by_period.table(findings)
     counts, shown = periods.filter(like="vaccinated "), worded(periods)
     shown = pd.concat([shown.iloc[:, :-2], counts, shown.iloc[:, -2:]], axis=1)
-    yield _table(shown, caption, {capital(n): ",.0f" if "cases" in n else ",.1f" for n in counts})
+    yield _table(
+        shown, caption, {capital(n): ",.0f" if "cases" in n else ",.1f" for n in counts.columns}
+    )
     band = worded(findings.tables["band"]).iloc[:, -1]
     curve = worded(findings.curve).assign(**{f"{confidence(findings.fit.level)} band": band})
     yield _table(curve, CURVE_CAPTION)
