@@ -154,8 +154,8 @@ def efficacy_in_words(efficacy: Efficacy, longest: float) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_shown, value))
-    if isinstance(value, bool | str | None):
-        return {True: "yes", None: "never"}.get(value, str(value))
+    if isinstance(value, bool | str):
+        return "yes" if value is True else str(value)
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
@@ -171,6 +171,12 @@ def describe(designs: Collection[Design]) -> pd.Series:
     -------
     settings
         Their values as text, under labels in words. What none of them uses is left out.
+
+    Examples
+    --------
+    >>> from vecross.paper import EXAMPLES, describe
+    >>> describe([EXAMPLES["constant"]])["True efficacy"]
+    'VE constant at 75%'
     """
     first, lines = next(iter(designs)), {}
     unused = {"hazard_period"} if all(len(each.hazard) == 1 for each in designs) else set()
@@ -208,6 +214,12 @@ def plan_keys(design: Design) -> dict[str, Any]:
     -------
     settings
         Each value under its key in a plan, such as `allocation` or `efficacy.trend`.
+
+    Examples
+    --------
+    >>> from vecross.paper import EXAMPLES, plan_keys
+    >>> plan_keys(EXAMPLES["waning"])["efficacy.trend"]
+    0.977558
     """
     flat = pd.json_normalize(asdict(design)).to_dict("records")[0]
     return {str(key): value for key, value in flat.items()}
