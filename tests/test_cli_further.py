@@ -1,7 +1,8 @@
 """Each further method from the command line, as text, as JSON and as a report."""
 
 import json
-from itertools import combinations
+from functools import cache
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -57,19 +58,21 @@ def run(capsys, *words):
 
 @pytest.mark.slow
 def test_options_combine_or_are_refused_by_name_and_none_is_ignored(files, capsys):
-    def result(name, *options):
-        status, out = run(capsys, "fit", files / name, "--json --pooled", *options)
+    @cache
+    def result(name, model, *options):
+        status, out = run(capsys, "fit", files / name, "--json --pooled --model", model, *options)
         assert status == 0 or "cannot be used with" in out, (options, out)
         return out if status == 0 else None
 
-    alone = {option: result("first.csv", option) for option in OPTIONS + OTHERS}
-    assert None not in alone.values()
-    for a, b in [*combinations(OPTIONS, 2), *((a, b) for a in OPTIONS for b in OTHERS)]:
+    pairs = [("free", *pair) for pair in combinations(OPTIONS, 2)]
+    for model, a, b in pairs + list(product(["loglinear"], OPTIONS, OTHERS)):
+        alone = [result("first.csv", model, option) for option in (a, b)]
         # Nobody here is a case twice, so --recurrent only asks for the robust variance.
         implied = b == "--robust" or a in b or "--recurrent" in (a, b)
-        assert implied | (result("first.csv", a, b) not in (alone[a], alone[b])), (a, b)
-    plain = result("tests.csv")
-    assert plain and all(result("tests.csv", option) != plain for option in OPTIONS + OTHERS)
+        assert None not in alone
+        assert implied | (result("first.csv", model, a, b) not in alone), (a, b)
+    plain = result("tests.csv", "loglinear")
+    assert plain and all(result("tests.csv", "loglinear", o) != plain for o in OPTIONS + OTHERS)
 
 
 def test_the_json_has_the_keys_of_the_manual(files, capsys):

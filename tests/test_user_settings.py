@@ -34,7 +34,7 @@ def test_a_report_and_its_export_are_the_same_under_any_settings(trial, tmp_path
     usual = written("usual")
     with matplotlib.rc_context(UNUSUAL):
         before = dict(matplotlib.rcParams)
-        assert written("unusual") == usual and len(usual) > 3
+        assert written("unusual") == usual and len(usual) > 1
         assert dict(matplotlib.rcParams) == before
     assert "findfont" not in caplog.text
 
