@@ -58,7 +58,7 @@ def _read(app: Sphinx, page: str, source: list[str]) -> None:
     if (record := Path(app.srcdir) / EXECUTED).exists():
         run: Any = {"runtime": json.loads(read_text(record))[name], "succeeded": True}
         run |= {"mtime": os.path.getmtime(app.env.doc2path(page)), "method": "nbclient"}
-        NbMetadataCollector.set_doc_data(app.env, page, "exec_data", run)  # type: ignore[arg-type]
+        NbMetadataCollector.set_doc_data(app.env, page, "exec_data", run)
     cells = []
     for number, cell in enumerate(_exercises(notebook.cells, name)):
         cells += _outputs_as_prose(cell, app, f"{name}-{number}")
