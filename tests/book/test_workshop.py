@@ -203,7 +203,7 @@ def test_the_first_fit_tells_the_default_from_the_line_as_its_slide_says(folder,
     solved = folder / "instructor/first_fit.ipynb"
     (truth,) = re.findall(r"The truth is (\d+)%", prose(solved))
     assert f"| The truth | {truth}% |" in slides and free.lower < int(truth) / 100 < line.lower
-    (explained,) = re.findall("Warning: .*", solved.read_text(encoding="utf-8"))
+    (explained,) = re.findall(r"\wWarning: .*", solved.read_text(encoding="utf-8"))
     assert "3 vaccinated cases" in explained
 
 
