@@ -237,11 +237,12 @@ class Steps(Curve):
 
 @dataclass(frozen=True)
 class JoinedSteps(Steps):
-    """The steps' midpoints, joined by straight lines."""
+    """The steps' midpoints, joined by straight lines. The first line runs back to the dose."""
 
     def basis(self, s: Floats) -> Floats:
-        position = (s * (STEPS / self.span) - 0.5).clip(0, STEPS - 1)
+        position = (s * (STEPS / self.span) - 0.5).clip(max=STEPS - 1)
         basis = (1 - np.abs(position[:, None] - np.arange(STEPS))).clip(0)
+        basis[:, 1] += position.clip(max=0)  # A quick climb has its foot well below the first step.
         basis[:, 0] = 1
         return basis
 

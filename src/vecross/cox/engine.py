@@ -196,7 +196,8 @@ class CoxModel:
 
     def _start(self, curve: Curve) -> Floats:
         """Each smooth curve starts from the fit of the next simpler one, unless that diverged."""
-        if isinstance(curve, LogLinear | Steps):
+        # Steps need no table but their own, so no other is built only to give them a start.
+        if isinstance(curve, LogLinear) or (isinstance(curve, Steps) and self._maxima):
             with suppress(FitError):  # if it matters, this curve's own search says why
                 simpler = self.fit(Constant())
                 if not simpler.infinite:

@@ -48,7 +48,7 @@ def places(
     edges: Floats, time: Floats, rows: tuple[Ints, Ints], dose: Floats, bins: Ints, slots: Slots
 ) -> Ints:
     """The slots at which each person joins and leaves, and then their bin's moves likewise."""
-    result, block = np.empty((4, len(dose)), np.int64), slots.block.take(bins)
+    result, block = np.empty((4, len(dose)), np.int32), slots.block.take(bins)
     for k, row in enumerate(rows):
         # With so few edges, comparing beats a search.
         passed = time.take(row - k) - dose > edges[1:-1, None]
@@ -78,7 +78,11 @@ def signed(targets: Ints, signs: Floats, size: int) -> csc_array:
 
 def scatter(targets: Ints, signs: Floats, size: int, x: Floats) -> Floats:
     """That matrix, applied to the powers of x."""
-    return signed(targets, signs, size) @ np.ascontiguousarray(powers(x).T)
+    matrix, total, power = signed(targets, signs, size), np.empty((size, ORDER)), np.ones(len(x))
+    for k in range(ORDER):  # one at a time, since each is as long as the trial
+        total[:, k] = matrix @ power
+        power *= x
+    return total
 
 
 def spread(targets: Ints, signs: Floats, size: int, values: Floats, rows: Ints) -> Floats:

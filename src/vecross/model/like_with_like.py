@@ -27,7 +27,7 @@ class Grouping(NamedTuple):
 
     name: str
     labels: pd.Series
-    trend: Floats | None = None
+    trend: np.ndarray | None = None
 
 
 def groupings(trial: Trial, visits: bool) -> Iterator[Grouping]:
@@ -38,13 +38,13 @@ def groupings(trial: Trial, visits: bool) -> Iterator[Grouping]:
         if share.between(0, 1, "neither").mean() > 0.5:  # or sites are what was randomised
             yield Grouping(SITE, pd.Series(follow.site[row]))
     first = follow.start == follow.entry
-    quarter = _bands(follow.entry[first], 4).searchsorted(follow.entry[row])
-    yield Grouping(ENROLMENT, pd.Series(1 + quarter), quarter.astype(float))
+    quarter = _bands(follow.entry[first], 4).searchsorted(follow.entry).astype(np.int8)[row]
+    yield Grouping(ENROLMENT, pd.Series(1 + quarter), quarter)
     after = trial.counted.after_visit
     if visits and follow.has_visits and after.any():
         made = follow.visit[first & np.isfinite(follow.visit)]
-        sixth = _bands(made, 6).searchsorted(follow.visit[row])
-        yield Grouping(VISIT, pd.Series((1 + sixth) * after), after.astype(float))
+        sixth = _bands(made, 6).searchsorted(follow.visit).astype(np.int8)[row]
+        yield Grouping(VISIT, pd.Series((1 + sixth) * after), after)
 
 
 def _bands(times: Floats, number: int) -> Floats:
@@ -59,9 +59,9 @@ class Residuals:
         self.cases, case_row = likelihood.sets.cases, likelihood.sets.case_row
         period = _bands(row_time[case_row], _PERIODS).searchsorted(row_time)
         self.case_period = period[case_row]
-        self.expected = [
-            likelihood.expected_cases(pooled.point, period == k) for k in range(_PERIODS)
-        ]
+        self.expected = np.empty((_PERIODS, len(likelihood.sets.enter)), np.float32)
+        for k in range(_PERIODS):
+            self.expected[k] = likelihood.expected_cases(pooled.point, period == k)
 
     def by_group(self, codes: Ints) -> tuple[Floats, Floats]:
         """The cases observed and expected, with a row for each group and a column for a period."""
@@ -71,21 +71,20 @@ class Residuals:
         return observed, expected
 
     def differ(self, grouping: Grouping) -> bool:
-        codes, levels = pd.factorize(grouping.labels)
-        if len(levels) < 2:
+        observed, expected = self.by_group(pd.factorize(grouping.labels)[0])
+        if len(observed) < 2:
             return False
-        observed, expected = self.by_group(codes)
         if _table_test(observed, expected) < THRESHOLD:  # at any time
             return True
         if grouping.trend is None:
             return _table_test(observed.sum(1)[:, None], expected.sum(1)[:, None]) < THRESHOLD
         return self._trend_test(grouping.trend) < THRESHOLD
 
-    def _trend_test(self, term: Floats) -> float:
+    def _trend_test(self, term: np.ndarray) -> float:
         """The p-value of the score test for one more covariate, with the curve estimated."""
         old, penalty = self.pooled.likelihood, self.pooled.penalty
         assert penalty is not None
-        covariates = centre(term[:, None], None)[0]
+        covariates = centre(term[:, None].astype(float), None)[0]
         if old.covariates is not None:
             covariates = Covariates(
                 *map(np.concatenate, zip(old.covariates, covariates, strict=True))

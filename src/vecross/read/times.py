@@ -100,7 +100,7 @@ def read_times(table: Table, log: Log) -> Times:
 
 def _on_one_clock(table: Table, parts: list[str], log: Log) -> Times:
     names = {part: table.parts[part] for part in parts}
-    meanings = {part: np.full(len(table.rows), "") for part in names}
+    meanings = {part: np.broadcast_to("", len(table.rows)) for part in names}
     without_codes = {}
     if table.given.codes or table.declared:
         from vecross.read.labels import blank_time_codes

@@ -36,7 +36,8 @@ class StepGrid(Grid):
         if len(who):
             passes &= (first[members] <= edge[..., None]) & (edge[..., None] < last[members])
         ends = np.append(0, passes.sum(axis=2).cumsum())
-        self._rest = csr_array((np.ones(ends[-1]), members[passes], ends), (early.size, len(who)))
+        index = members[passes].astype(np.int32), ends.astype(np.int32)
+        self._rest = csr_array((np.ones(ends[-1]), *index), (early.size, len(who)))
 
     def _changes(self, places: tuple[Ints, Ints], weights: Floats, width: int) -> Floats:
         """By step, and by row or block: the weights that join, less those that leave."""
