@@ -19,7 +19,7 @@ from vecross.cli import fit, parse
 from vecross.findings import analyse
 from vecross.read.settings import ReadOptions
 from vecross.report import repeating, terminal, writing
-from vecross.report.page import NOTICE
+from vecross.report.writing import NOTICE
 
 PLAN = Plan(
     n=500,

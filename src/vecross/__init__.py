@@ -32,31 +32,37 @@ from typing import TYPE_CHECKING, Any
 from vecross.base import __version__ as __version__
 
 if TYPE_CHECKING:
-    from vecross.analysis.comparing import compare_models
-    from vecross.analysis.fitting import fit
-    from vecross.analysis.result import Fit
-    from vecross.analysis.strains import fit_strains
-    from vecross.base.errors import FitError, InputError, VecrossWarning
-    from vecross.base.questions import QuestionError
-    from vecross.paper.examples import example
-    from vecross.periods import TwoPeriods, two_period_power, two_periods
-    from vecross.planning.comparison import DesignComparison, compare_designs
-    from vecross.planning.solving import DesignSolution, solve_design
-    from vecross.read.loading import read_trial
-    from vecross.report.writing import write_report
-    from vecross.simulate.design import Design, Efficacy
-    from vecross.simulate.events import first_events
-    from vecross.simulate.expected import expected_fit
-    from vecross.simulate.trials import simulate_trial
-    from vecross.trial.trial import Trial
+    from vecross.analysis.fitting import compare_models as compare_models
+    from vecross.analysis.fitting import fit as fit
+    from vecross.analysis.result import Fit as Fit
+    from vecross.analysis.strains import fit_strains as fit_strains
+    from vecross.base.errors import FitError as FitError
+    from vecross.base.errors import InputError as InputError
+    from vecross.base.errors import VecrossWarning as VecrossWarning
+    from vecross.base.questions import QuestionError as QuestionError
+    from vecross.paper.examples import example as example
+    from vecross.periods import TwoPeriods as TwoPeriods
+    from vecross.periods import two_period_power as two_period_power
+    from vecross.periods import two_periods as two_periods
+    from vecross.planning.comparison import DesignComparison as DesignComparison
+    from vecross.planning.comparison import compare_designs as compare_designs
+    from vecross.planning.solving import DesignSolution as DesignSolution
+    from vecross.planning.solving import solve_design as solve_design
+    from vecross.read.loading import read_trial as read_trial
+    from vecross.report.writing import write_report as write_report
+    from vecross.simulate.design import Design as Design
+    from vecross.simulate.design import Efficacy as Efficacy
+    from vecross.simulate.events import first_events as first_events
+    from vecross.simulate.expected import expected_fit as expected_fit
+    from vecross.simulate.trials import simulate_trial as simulate_trial
+    from vecross.trial.trial import Trial as Trial
 
 # Each is imported when it is first used, so that `vecross --help` need not load pandas and SciPy.
 _HOMES = {
     "base.errors": "FitError InputError VecrossWarning",
     "base.questions": "QuestionError",
-    "analysis.comparing": "compare_models",
     "analysis.strains": "fit_strains",
-    "analysis.fitting": "fit",
+    "analysis.fitting": "compare_models fit",
     "analysis.result": "Fit",
     "paper.examples": "example",
     "periods": "TwoPeriods two_period_power two_periods",
@@ -70,32 +76,7 @@ _HOMES = {
     "read.loading": "read_trial",
     "trial.trial": "Trial",
 }
-__all__ = [
-    "Design",
-    "DesignComparison",
-    "DesignSolution",
-    "Efficacy",
-    "Fit",
-    "FitError",
-    "InputError",
-    "QuestionError",
-    "Trial",
-    "TwoPeriods",
-    "VecrossWarning",
-    "compare_designs",
-    "compare_models",
-    "example",
-    "expected_fit",
-    "first_events",
-    "fit",
-    "fit_strains",
-    "read_trial",
-    "simulate_trial",
-    "solve_design",
-    "two_period_power",
-    "two_periods",
-    "write_report",
-]
+__all__ = sorted(" ".join(_HOMES.values()).split())
 
 
 def __getattr__(name: str) -> Any:

@@ -10,17 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.analysis.comparing import fit_each, rank
-from vecross.analysis.fitting import fit
+from vecross.analysis.fitting import fit, fit_each, rank
 from vecross.analysis.preparing import TrialOrData
 from vecross.analysis.result import Fit
 from vecross.base import checks
+from vecross.base.decisions import Decision
 from vecross.base.errors import FitError, InputError, VecrossWarning, warn
 from vecross.base.options import CurveOptions, ResultOptions, StrainOptions, takes
 from vecross.base.results import Crossing, WaningTest
 from vecross.model.estimate import REACH, round_times
 from vecross.read.loading import read_provisionally
-from vecross.trial.trial import Decision, Trial
+from vecross.trial.trial import Trial
 
 __all__ = ["Findings", "analyse"]
 
@@ -58,8 +58,6 @@ class Findings:
         The same for each group.
     strains
         The result of `fit_strains`, if a column of strains was named.
-    rivals
-        The other curves of the comparison.
     nonlinearity
         The test of a straight line.
     reading
@@ -80,7 +78,6 @@ class Findings:
     time_below: Crossing | None = None
     strains: Any = None
     warnings: tuple[str, ...] = ()
-    rivals: dict[str, Fit] = field(default_factory=dict)
     nonlinearity: WaningTest | None = None
     reading: tuple[Decision, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
@@ -268,9 +265,6 @@ def _add_tables(findings: Findings, wanted: set[str]) -> None:
         if result.model != "free":  # which is an average, and has no AIC to compare
             fits.setdefault(result.model, result)
         tables["comparison"] = rank(fits)
-        for model, rival in fits.items():
-            if isinstance(rival, Fit) and model != result.model:
-                findings.rivals[model] = rival
     if "compare" in wanted or result.model == "pspline":
         with suppress(InputError):  # it is refused, or the comparison gives the reason
             findings.nonlinearity = result.nonlinearity_test()

@@ -9,26 +9,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-__all__ = [
-    "BLACK",
-    "BLUE",
-    "DESIGNS",
-    "GREEN",
-    "GREY",
-    "MISLED",
-    "GROUPS",
-    "MODELS",
-    "ORANGE",
-    "PALETTE",
-    "PLACEBO",
-    "PURPLE",
-    "SKY",
-    "TRUTH",
-    "VACCINE",
-    "VERMILION",
-    "use",
-]
-
 BLUE = "#0072B2"
 VERMILION = "#D55E00"
 GREEN = "#009E73"

@@ -36,9 +36,11 @@ def test_the_page_has_the_tagged_outputs_under_their_headings():
     cells = [new_markdown_cell("# Title\n\n## Theory"), cell("aside")]
     cells += [new_markdown_cell("## Summary\n\nprose"), cell("**80%**", "result")]
     page, _ = ResultsExporter().from_notebook_node(new_notebook(cells=cells))
-    assert (
-        page.split("main>")[1].split() == ["<h2>Summary</h2>", "<p><strong>80%</strong></p>", "</"]
-    )
+    assert page.split("main>")[1].split() == [
+        "<h2>Summary</h2>",
+        "<p><strong>80%</strong></p>",
+        "</",
+    ]
     with pytest.raises(InputError, match="no cell is tagged"):
         ResultsExporter().from_notebook_node(new_notebook(cells=cells[:3]))
 

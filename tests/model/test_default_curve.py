@@ -28,7 +28,7 @@ def priors():
 
 
 def plain_average(information, score, extra):
-    """The mixture's mean and covariance. The `extra` last terms, of covariates, have flat priors."""
+    """The mixture's mean and covariance. The `extra` last terms have flat priors."""
     own, rest = slice(0, 48), slice(48, 48 + extra)
     carried = information[own, rest] @ np.linalg.inv(information[rest, rest])
     score = score[own] - carried @ score[rest]

@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 
 from vecross import InputError, VecrossWarning, read_trial
-from vecross.trial.incidence import incidence_by_strain
+from vecross.trial.flow import incidence_by_strain
 
 UNVACCINATED = "unvaccinated after the visit"
 read = partial(read_trial, assume=["never-dosed", "real-entries"])

@@ -15,12 +15,11 @@ from vecross.base import checks
 from vecross.base.errors import FitError, InputError, warn
 from vecross.base.options import CurveOptions, FitOptions, StrainOptions, takes
 from vecross.base.results import WaningTest
-from vecross.methods.strains import OneStrain
+from vecross.methods.strains import OneStrain, Typing, shares
 from vecross.methods.strains.subdistribution import Subdistribution, unknown_doses
-from vecross.methods.strains.untyped import Typing, shares
 from vecross.model.group_tests import same_strains
 from vecross.model.method import Method
-from vecross.trial.incidence import incidence_by_strain
+from vecross.trial.flow import incidence_by_strain
 from vecross.trial.trial import Trial
 
 _LOW_CHANCE = 0.1  # of being typed

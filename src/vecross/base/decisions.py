@@ -1,31 +1,25 @@
 """How a file was read, in brief and in full."""
 
-import html
 import textwrap
-from collections.abc import Collection, Sequence
-
-import pandas as pd
-
-Decision = tuple[str, str, bool]  # what it is about, what was taken, and whether it is a guess
+from collections.abc import Sequence
+from typing import NamedTuple
 
 
-def guesses(reading: Sequence[Decision], warnings: Collection[str] = ()) -> list[str]:
-    """Each guess that is not among the warnings, as a sentence."""
+class Decision(NamedTuple):
+    """What something was taken to be. Like a warning, it identifies nobody."""
+
+    about: str
+    taken: str
+    guessed: bool
+
+
+def guesses(reading: Sequence[Decision], opening: str = "Guess: ") -> list[str]:
+    """Each guess as a sentence. The rest of the reading is for `vecross check`."""
     return [
-        taken if taken.endswith(".") else f"{about.capitalize()}: {taken}."
+        opening + (taken if taken.endswith(".") else f"{about.capitalize()}: {taken}.")
         for about, taken, guessed in reading
-        if guessed and taken not in warnings
+        if guessed
     ]
-
-
-def brief(reading: Sequence[Decision], warnings: Collection[str] = ()) -> list[str]:
-    """The lines that go with a result. The rest of the reading is for `vecross check`."""
-    return [f"Guess: {guess}" for guess in guesses(reading, warnings)]
-
-
-def guessed_arms(reading: Sequence[Decision]) -> str:
-    """How the arms were guessed. It is empty if they were not."""
-    return next((taken for about, taken, guessed in reading if about == "arms" and guessed), "")
 
 
 def in_full(reading: Sequence[Decision]) -> str:
@@ -41,19 +35,3 @@ def in_full(reading: Sequence[Decision]) -> str:
         )
         for about, taken, guessed in reading
     )
-
-
-def _lines(reading: Sequence[Decision], warnings: Sequence[str]) -> list[str]:
-    return [*brief(reading, warnings), *(f"Warning: {note}" for note in warnings)]
-
-
-def trial_text(headline: str, reading: Sequence[Decision], warnings: Sequence[str]) -> str:
-    return "\n".join([f"Trial: {headline}", *_lines(reading, warnings)])
-
-
-def trial_html(
-    headline: str, flow: pd.DataFrame, reading: Sequence[Decision], warnings: Sequence[str]
-) -> str:
-    notes = "".join(f"<p>{html.escape(line)}</p>" for line in _lines(reading, warnings))
-    body = f"<p><strong>Trial:</strong> {html.escape(headline)}</p>{flow.to_html(border=0)}{notes}"
-    return f'<div class="vecross-summary tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -3,26 +3,19 @@
 import argparse
 from typing import Any
 
-from vecross.base.options import (
-    MODELS,
-    CoxOptions,
-    CurveOptions,
-    FitOptions,
-    ResultOptions,
-    StrainOptions,
-)
+from vecross.base import options
 from vecross.cli import flags
 from vecross.read.settings import ReadOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(parser)
-    flags.add(parser, CurveOptions).add_argument(
-        "--model", choices=MODELS, default="free", help="The curve (default: %(default)s)."
+    flags.add(parser, options.CurveOptions).add_argument(
+        "--model", choices=options.MODELS, default="free", help="The curve (default: %(default)s)."
     )
-    for options in CoxOptions, FitOptions, StrainOptions:
-        flags.add(parser, options)
-    add = flags.add(parser, ResultOptions).add_argument
+    for each in options.CoxOptions, options.FitOptions, options.StrainOptions:
+        flags.add(parser, each)
+    add = flags.add(parser, options.ResultOptions).add_argument
     add("--flow", action="store_true", help="Give the participant flow, and cases by period.")
     add("--json", action="store_true", help="Print the results as one JSON object.")
 
@@ -33,8 +26,8 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
         "file": args.file,
         "reading": flags.given(args, ReadOptions),
         "model": args.model,
-        "options": flags.given(args, CurveOptions, FitOptions),
-        **flags.given(args, ResultOptions, StrainOptions),
+        "options": flags.given(args, options.CurveOptions, options.FitOptions),
+        **flags.given(args, options.ResultOptions, options.StrainOptions),
     }
 
 

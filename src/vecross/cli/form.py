@@ -22,7 +22,7 @@ from vecross.cli import flags
 from vecross.findings import at_look
 from vecross.publish.form_page import OPTION_SETS, OPTIONS
 from vecross.read.cells import MISSING, NUMBER
-from vecross.read.count_parts import HEADINGS, PARTS
+from vecross.read.count_forms import HEADINGS, PARTS
 from vecross.read.dates import NEVER
 from vecross.read.formats.files import Request, load
 from vecross.read.layouts import SPELLINGS, readings
@@ -31,9 +31,9 @@ from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
 from vecross.read.table import Table, key
 from vecross.read.vocabulary import ARM, REVERSING, STATUS, Pair, usual_words, word
+from vecross.report.by_period import as_read
 from vecross.report.writing import write_report
 from vecross.show import markup
-from vecross.show.crude_table import as_read
 from vecross.trial.count_table import CountTable
 
 MOST_CODES = 12  # A column with more values than this is no arm or status.

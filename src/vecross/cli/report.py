@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from vecross.base.decisions import guesses
 from vecross.cli import fit
 
 
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     findings = writing.write(
         args.out, args.title, args.export, args.overwrite, **fit.settings(args)
     )
-    lines = [*terminal.guesses(findings), *(f"Warning: {note}" for note in findings.warnings)]
+    lines = [*guesses(findings.reading), *(f"Warning: {note}" for note in findings.warnings)]
     lines.append(f"Wrote {args.out}")
     if args.export:
         lines.append(f"Wrote the tables, figures, methods and options in {args.export}")

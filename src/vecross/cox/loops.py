@@ -46,7 +46,7 @@ class Slots(NamedTuple):
 
 def places(
     edges: Floats, time: Floats, rows: tuple[Ints, Ints], dose: Floats, bins: Ints, slots: Slots
-) -> Ints:
+) -> np.ndarray:
     """The slots at which each person joins and leaves, and then their bin's moves likewise."""
     result, block = np.empty((4, len(dose)), np.int32), slots.block.take(bins)
     for k, row in enumerate(rows):

@@ -18,7 +18,7 @@ from vecross.base import checks, words
 from vecross.base.arrays import Floats, Times, n_at_risk
 from vecross.base.errors import InputError
 from vecross.base.options import FitOptions
-from vecross.methods.groups.curves import Grouped
+from vecross.methods.groups import Grouped
 from vecross.model.estimate import REACH, Clock, Estimate, efficacy, round_times
 from vecross.model.method import Sample
 from vecross.model.rows import Rows

@@ -1,6 +1,6 @@
-"""What an estimate shows: that protection builds up, that it wanes, or that there is harm."""
+"""What an estimate shows, of build-up, waning and harm, and any reasons to doubt it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Floats
-from vecross.base.errors import FitError
+from vecross.base.errors import FitError, counted
 from vecross.base.results import WaningTest
-from vecross.cox.curves import STEPS, Shape
+from vecross.cox.curves import STEPS, Piecewise, PSpline, Shape
+from vecross.cox.smoothing import DF_TOLERANCE
 from vecross.model import inference
 from vecross.model.estimate import Estimate, efficacy
+from vecross.model.method import Sample
 from vecross.model.regression import Regression
 
 _BUILD_UP_Z = 2.6
@@ -32,6 +34,7 @@ class Waning(NamedTuple):
 def build_up(free: Estimate) -> float:
     """The time by which the hazard ratio has all but stopped falling, if its fall is clear."""
     times = np.linspace(0, free.clock.longest, STEPS + 1)
+    times[0] = times[1] / 2  # the first step itself, which is steadier than the line back from it
     rows, beta = free.contrast(times), free.maximum.point.beta
     for k in range(1, STEPS // 2):
         later = rows[k : k + STEPS // 4].mean(axis=0)
@@ -116,3 +119,60 @@ def claims_too_much(named: Estimate, free: Estimate) -> bool:
     chance = np.sqrt(np.maximum(their_se**2 - our_se**2, their_se**2 / 2))
     misfit = np.abs(ours - theirs) > _MISFIT_Z * chance
     return bool(misfit.any() or (their_se > _NARROWER * our_se)[2:].any())
+
+
+FEW_CASES = 5
+_FEW_CLUSTERS = 30
+
+
+def doubts(sample: Sample, estimate: Estimate) -> Iterator[str]:
+    maximum, n_curve = estimate.naive, len(estimate.curve.names)
+    diverged = [f"'{sample.names[k - n_curve]}'" for k in maximum.infinite if k >= n_curve]
+    if diverged:
+        yield (
+            f"there is no finite estimate for {', '.join(diverged)} (monotone likelihood), as when "
+            "a level has no cases; the other estimates still hold"
+        )
+    yield from _few_cases(sample, estimate)
+    for (part, _), df in zip(maximum.curve.parts, maximum.dfs, strict=True):
+        if isinstance(part, PSpline) and abs(df - 1 - part.df) >= DF_TOLERANCE:
+            yield (
+                f"the search for a spline with {part.df:g} degrees of freedom did not converge: it "
+                f"has {df - 1:.2f}"
+            )
+    if sample.cluster is None:
+        return
+    if (clusters := sample.cluster.max() + 1) < _FEW_CLUSTERS:
+        yield f"with only {clusters} clusters, the robust variance is likely to be too small"
+    if maximum.diverged:
+        yield (
+            "a robust variance needs cases, so the limit of an infinite estimate is approximate: "
+            "it allows for any weights, but not for correlation"
+        )
+
+
+def _few_cases(sample: Sample, estimate: Estimate) -> Iterator[str]:
+    (vaccinated, unvaccinated), maximum = sample.cases_by_status(), estimate.naive
+    # The shape-free curve needs no more cases than a line, since its priors do the rest.
+    size = 2 * len(maximum.dfs) if estimate.shape.model == "free" else maximum.df
+    size = max(1, size + len(sample.names))
+    fewest = min((vaccinated + unvaccinated) / size, vaccinated, unvaccinated)
+    if estimate.relative:  # the unvaccinated then say nothing about the curve
+        fewest = vaccinated / size
+    if vaccinated == 0 and not estimate.relative:  # then the limit is exact
+        return
+    if fewest < FEW_CASES:
+        yield (
+            f"there are few cases ({vaccinated} vaccinated, {unvaccinated} unvaccinated), so the "
+            "intervals and tests are rough"
+        )
+    elif any(isinstance(part, Piecewise) for part, _ in maximum.curve.parts):
+        likelihood = maximum.likelihood
+        cases = sample.rows.cases[likelihood.sets.cases]
+        in_piece = likelihood.at_cases[: likelihood.n_curve] @ cases
+        if in_piece.min() < FEW_CASES:
+            yield (
+                f"the piece {maximum.curve.names[in_piece.argmin()]} has "
+                f"{counted(in_piece.min(), 'vaccinated case')}, so its interval and the test of "
+                "waning are rough"
+            )

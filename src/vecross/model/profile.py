@@ -126,10 +126,10 @@ class ProfileLimits(WaldLimits):
                 fall = self.height - self._profile(c, side * distance * path)
                 return np.sqrt(2 * max(fall, 0)) - target
 
-            near, far = 0.0, float(np.minimum(target * se, 3 / scale))
+            near, far = 0.0, min(target * se, 3 / scale)
             try:
                 while excess(far) < 0:
-                    near, far = far, min(2 * far, far + 6 / scale)
+                    near, far = far, far + min(far, 6 / scale)
                     if far * scale > _FARTHEST:
                         return side * np.inf
                 return estimate + side * scipy.optimize.brentq(excess, near, far, xtol=1e-7 / scale)

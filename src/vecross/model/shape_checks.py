@@ -1,4 +1,4 @@
-"""Has the curve the right shape? Residuals, and the test of a straight line."""
+"""Choosing and checking a curve's shape: a change point, residuals, and the test of a line."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Floats
+from vecross.base.errors import FitError, InfiniteEstimate
 from vecross.base.results import WaningTest
-from vecross.cox.curves import Curve, Piecewise, PSpline
+from vecross.cox.curves import Curve, Piecewise, PSpline, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.newton import solve
 from vecross.cox.smoothing import SPLINE, trend_contrast
@@ -76,3 +77,33 @@ def binned_residuals(model: CoxModel, maximum: Maximum, bins: int) -> pd.DataFra
             "z": excess / np.sqrt(np.where(free, variance, np.nan)),
         }
     )
+
+
+def best_change_point(
+    cox: CoxModel, ramp: Shape, candidates: tuple[float, ...], warnings: list[str]
+) -> Shape:
+    """The ramp with the best of these change points. A warning says how it was chosen."""
+    if not candidates:
+        spread = min(cox.spans) * np.geomspace(1 / 50, 1 / 2, 15)
+        candidates = tuple(float(f"{time:.2g}") for time in spread)
+    loglik, failure = {}, FitError()
+    for time in candidates:
+        curve = cox.curve(ramp._replace(cuts=(time,)))
+        try:
+            loglik[time] = cox.fit(curve).point.loglik
+        except FitError as error:
+            failure = error
+        cox.forget(curve.cuts)
+    if not loglik and isinstance(failure, InfiniteEstimate) and cox.allow_infinite:
+        return ramp._replace(cuts=candidates[-1:])  # for which a simpler curve will stand in
+    if not loglik:
+        raise type(failure)(f"no candidate change point gives a fit; for the last, {failure}")
+
+    # Of change points that tie, as in a table with long periods, the earliest is taken.
+    best = min(time for time in loglik if loglik[time] > max(loglik.values()) - 1e-6)
+    warnings.append(
+        f"the change point, {best:g}, was chosen by AIC from {len(loglik)} candidates between "
+        f"{min(loglik):g} and {max(loglik):g}. Intervals and tests treat it as known, so they are "
+        "too confident"
+    )
+    return ramp._replace(cuts=(best,))

@@ -2,7 +2,7 @@
 
 from vecross.paper.examples import ExampleTrials, table3, volunteers
 from vecross.paper.paper_table import PaperTable
-from vecross.paper.printed import compare, side_by_side
+from vecross.paper.printed import compare
 from vecross.paper.reproduction import Reproduction, reproduce, stored
 from vecross.paper.scenarios import EXAMPLES, SCENARIOS
 from vecross.paper.setting import describe, plan_keys
@@ -17,7 +17,6 @@ __all__ = [
     "describe",
     "plan_keys",
     "reproduce",
-    "side_by_side",
     "stored",
     "table3",
     "volunteers",

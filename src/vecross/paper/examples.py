@@ -17,8 +17,15 @@ from vecross.base import checks
 from vecross.base.errors import FitError, InputError, VecrossWarning
 from vecross.base.options import EXAMPLE_NAMES
 from vecross.base.resources import DATA
-from vecross.paper.arrangement import NAMES, setting_in_words
-from vecross.paper.paper_table import PaperTable, as_csv, printed_as, save_files, table_files
+from vecross.paper.paper_table import (
+    NAMES,
+    PaperTable,
+    as_csv,
+    printed_as,
+    save_files,
+    setting_in_words,
+    table_files,
+)
 from vecross.paper.scenarios import EXAMPLES, years
 from vecross.paper.setting import changed, checked, efficacy_in_words, mean_slope, reach
 from vecross.read.loading import read_trial

@@ -20,23 +20,6 @@ from vecross.study.monte_carlo import Measure
 _CELL = ["model", "arm", "estimand", "time", "statistic"]
 KEYS = [*Scenario._fields, *_CELL]
 _ROUNDING = 0.0005  # half of the last printed digit
-_LABELS = {
-    "cross_150_cases": "150 cases",
-    "cross_1_year": "One year",
-    "cross_uniform": "Uniform",
-    "parallel": "Parallel",
-    "loglinear": "Log-linear",
-    "pspline": "P-spline",
-    "log_hr": "f(s)",
-    "log_hr_change": "f(s) − f(0)",
-    "sd": "SD",
-    "q25": "Lower quartile",
-    "q50": "Median",
-    "q75": "Upper quartile",
-    "ve": "Efficacy",
-    "frailty_variance": "Var(U)",
-    "time": "s",
-}
 
 
 def read_cells(name: str) -> pd.DataFrame:
@@ -162,55 +145,3 @@ def compare(results: pd.DataFrame, replicates: int = PAPER_REPLICATES) -> pd.Dat
         close=gap.abs() <= 3 * _ROUNDING * (1 + 1e-9),
         z=unexplained / error.mask(results["statistic"] == "coverage", binomial),
     )
-
-
-def _label(value: object) -> str:
-    return _LABELS.get(str(value), str(value).capitalize())
-
-
-def side_by_side(cells: pd.DataFrame, rows: list[str], columns: str = "statistic") -> pd.DataFrame:
-    """Lay cells out as in the paper's tables, with ours beside the printed ones.
-
-    Parameters
-    ----------
-    cells
-        Some rows of the `results` of `reproduce` or `stored`.
-    rows
-        The columns of `cells` that label the table's rows.
-    columns
-        The column of `cells` whose values head the table's columns. Together, `rows` and `columns`
-        must identify a cell.
-
-    Returns
-    -------
-    table
-        A table for reading, with two levels of headings. It starts with the labels, which are
-        blank where they repeat. Under each value of `columns` there are then three columns.
-
-        - `Ours`: our value.
-        - `±`: its Monte Carlo standard error.
-        - `Paper`: the printed value.
-
-    Examples
-    --------
-    >>> from vecross.paper import side_by_side, stored
-    >>> cells = stored().results.query(
-    ...     "table == 2 and ve == 'waning' "
-    ...     "and model == 'loglinear' and estimand == 'trend'"
-    ... )
-    >>> side_by_side(cells, ["design"])["Coverage"].round(3)
-        Ours      ±  Paper
-    0  0.954  0.002  0.953
-    1  0.949  0.002  0.949
-    2  0.951  0.002  0.951
-    """
-    wide = cells.set_index([*rows, columns])[["value", "mcse", "published"]].unstack(columns)
-    wide = wide.loc[cells.set_index(rows).index.unique()]  # back in the order of the paper
-    keys = wide.index.to_frame(index=False)
-    # A label repeats if it, and every label to its left, is the same as in the row above.
-    repeats = (keys == keys.shift()).cummin(axis=1)
-    table = {("", _label(row)): keys[row].map(_label).mask(repeats[row], "") for row in rows}
-    for column in cells[columns].unique():
-        for name, heading in (("value", "Ours"), ("mcse", "±"), ("published", "Paper")):
-            table[_label(column), heading] = wide[name, column].reset_index(drop=True)
-    return pd.DataFrame(table)

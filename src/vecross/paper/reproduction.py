@@ -19,9 +19,15 @@ from vecross.base import checks
 from vecross.base.errors import InputError, warn
 from vecross.base.resources import DATA, check_folder
 from vecross.paper import printed
-from vecross.paper.arrangement import arrange
 from vecross.paper.estimands import analyse, times
-from vecross.paper.paper_table import PaperTable, as_csv, check_start, save_files, table_files
+from vecross.paper.paper_table import (
+    PaperTable,
+    arrange,
+    as_csv,
+    check_start,
+    save_files,
+    table_files,
+)
 from vecross.paper.scenarios import SCENARIOS, Scenario, design_names
 from vecross.paper.setting import LIMITS, changed, changes, checked, plan_keys, reach, used_by
 from vecross.simulate.design import Design

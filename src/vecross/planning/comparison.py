@@ -69,7 +69,7 @@ class DesignComparison:
     _plan: Plan
 
     def __repr__(self) -> str:
-        return design_text.as_text(self._plan, self.results, self.warnings)
+        return design_text.comparison(self._plan, self.results, self.warnings)
 
     def plot(self, kind: str = "power", model: str | None = None) -> Figure:
         """Plot the designs against each other.

@@ -1,12 +1,14 @@
-"""A comparison of designs as text, and as a CSV file that is safe in a spreadsheet."""
+"""A comparison of designs, or a solution, as text and as a CSV file."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vecross.base.words import MODEL_NAMES
+from vecross.base.words import MODEL_NAMES, duration
+from vecross.planning.goal import Goal
 from vecross.planning.measures import select
 from vecross.planning.plan import Plan
 from vecross.show import spreadsheet
@@ -86,7 +88,7 @@ def _model(plan: Plan, results: pd.DataFrame, model: str) -> list[str]:
     return [paragraph(opening), aligned(power), aligned(curve)]
 
 
-def as_text(plan: Plan, results: pd.DataFrame, warnings: Sequence[str]) -> str:
+def comparison(plan: Plan, results: pd.DataFrame, warnings: Sequence[str]) -> str:
     level = plan.analysis.level
     opening = (
         f"{plan.replicates:,} simulated trials of each design (seed {plan.seed}), with "
@@ -117,3 +119,75 @@ def as_text(plan: Plan, results: pd.DataFrame, warnings: Sequence[str]) -> str:
         blocks += _model(plan, results, model)
     blocks += map(paragraph, [key, *(f"Warning: {note}." for note in warnings)])
     return "\n\n".join(blocks)
+
+
+# What is sought, and what one value of it is called
+_WORDS = {
+    "n": ("smallest size", "size"),
+    "crossover_time": ("earliest crossover", "time of crossover"),
+    "crossover_cases": ("lowest case trigger", "trigger"),
+}
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _measure(goal: Goal, value: float, mcse: float | None = None) -> str:
+    if np.isnan(value) or value >= 100:  # every fit failed, or the interval is absurdly wide
+        return "-"
+    error = "" if mcse is None else f" ({100 * mcse:.1f})"
+    unit = "" if goal.measure == "ve_width" else "%"
+    return f"{100 * value:.1f}{unit}{error}"
+
+
+def _answer(plan: Plan, goal: Goal, row: Any) -> Iterator[str]:
+    unit = {"n": "participants", "crossover_time": plan.unit, "crossover_cases": "cases"}[
+        row.unknown
+    ]
+    simulated, (_, noun) = _measure(goal, row.simulated, row.mcse), _WORDS[row.unknown]
+    if row.value < np.inf:
+        upper = _amount(row.upper) if row.upper < np.inf else f"over {_amount(row.most)}"
+        yield (
+            f"{row.design}: {_amount(row.value)} {unit} (95% Monte Carlo interval "
+            f"{_amount(row.lower)} to {upper}). A check on new trials gives {simulated}."
+        )
+    else:
+        yield (
+            f"{row.design}: no {noun} up to {_amount(row.most)} {unit} reaches the goal. "
+            f"The nearest is {_amount(row.shown)}, which gives {simulated}."
+        )
+        if row.lower < np.inf:
+            yield "That is within Monte Carlo error of the goal, so try more replicates."
+
+
+def solution(
+    plan: Plan, goal: Goal, results: pd.DataFrame, steps: pd.DataFrame, warnings: Sequence[str]
+) -> str:
+    when, value = f"{duration(goal.time, plan.unit)} after {plan.origin}", f"{100 * goal.value:g}"
+    above = 100 * (goal.above or 0)
+    aim = {
+        "power_waning": f"{value}% power to detect waning",
+        "power_harm": f"{value}% power to detect harm {when}",
+        "power_above": f"{value}% power to show efficacy above {above:g}% {when}",
+        "ve_width": f"a median width of {value} points for the interval of efficacy {when}",
+    }[goal.measure]
+    (unknown,), model = results["unknown"].unique(), MODEL_NAMES[plan.analysis.models[0]]
+    opening = (
+        f"We seek the {_WORDS[unknown][0]} that gives {aim}, with the {model} model. Each "
+        f"simulation has {plan.replicates:,} trials, and Monte Carlo standard errors are in "
+        "brackets."
+    )
+    blocks = [paragraph(opening)]
+    noun = "width" if goal.measure == "ve_width" else "power"
+    for row in results.itertuples():
+        lines = [[unknown, f"predicted {noun}", f"simulated {noun}", "cases", "trigger time"]]
+        of_design = steps[steps["design"] == row.design].sort_values("value", kind="stable")
+        numbers = of_design[["value", "predicted", "simulated", "mcse", "cases", "crossover_time"]]
+        for tried, predicted, simulated, mcse, cases, time in numbers.to_numpy():
+            measures = _measure(goal, predicted), _measure(goal, simulated, mcse)
+            trigger = "-" if np.isnan(time) else _amount(time)
+            lines.append([_amount(tried), *measures, f"{cases:,.0f}", trigger])
+        sentences = _answer(plan, goal, row)
+        blocks += [paragraph(" ".join(sentences)), aligned(lines)]
+    return "\n\n".join([*blocks, *(paragraph(f"Warning: {note}.") for note in warnings)])

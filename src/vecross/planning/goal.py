@@ -9,8 +9,7 @@ import pandas as pd
 from vecross.base import checks
 from vecross.base.errors import InputError
 from vecross.cox.curves import Shape
-from vecross.planning.plan import checked_above
-from vecross.planning.recorder import Recorder, waning_contrast
+from vecross.planning.plan import Recorder, checked_above, waning_contrast
 from vecross.simulate.design import Design
 from vecross.simulate.expected import expected
 from vecross.study.monte_carlo import Measure

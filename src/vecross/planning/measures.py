@@ -130,31 +130,14 @@ def _coverage_warnings(plan: Plan, results: pd.DataFrame) -> Iterator[str]:
     chance = bdtr((rows["value"] * rows["trials"]).round(), rows["trials"], level)
     poor = rows[(chance < 0.001) & (rows["value"] < level - 0.02)]
     for (name, model), group in poor.groupby(["design", "model"], sort=False):
-        design, worst = plan.designs[str(name)], group.iloc[group["value"].argmin()]
-        if model == "ramp" and design.efficacy.ve[0] != 0:
-            continue  # the plan's group warning has said why
+        worst = group.iloc[group["value"].argmin()]
         yield (
             f"design {name!r}: the {model} model's {100 * level:g}% intervals have a coverage of "
             f"only {worst['value']:.0%} at time {worst['time']:g}, so its powers and widths "
-            f"mislead. A likely cause: {_likely_cause(design, str(model))}"
+            "mislead. The design breaks an assumption of the analysis, or has another shape"
         )
 
 
 def study_warnings(plan: Plan, trials: pd.DataFrame, results: pd.DataFrame) -> list[str]:
     """Every warning that comes from the simulated trials."""
     return [*_failure_warnings(plan, trials), *_coverage_warnings(plan, results)]
-
-
-def _likely_cause(design: Design, model: str) -> str:
-    """The first feature of the design that would bias this model."""
-    if design.efficacy.ve[0] == 0 < design.efficacy.ve[-1] and model != "ramp":
-        return "efficacy builds up, and the model fits that badly; set lag instead"
-    if design.unblinded_exposure != 1:
-        return "exposure changes at unblinding; try open_label, with a blackout"
-    if design.strain_time is not None:
-        return "there is a new strain"
-    if design.late_dose_ratio != 1:
-        return "the late dose works differently"
-    if design.frailty_variance or design.high_risk_share:
-        return "people differ in risk"
-    return "the true curve has another shape"

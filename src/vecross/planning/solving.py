@@ -21,7 +21,7 @@ from vecross.base.errors import InputError, warn
 from vecross.base.options import UNKNOWNS
 from vecross.base.resources import write_files
 from vecross.cox.curves import Constant
-from vecross.planning import design_text, earlier, measures, solution_text
+from vecross.planning import design_text, earlier, measures
 from vecross.planning.goal import Goal
 from vecross.planning.plan import Plan
 from vecross.simulate.design import MAX_PARTICIPANTS, Design
@@ -180,7 +180,7 @@ def solve_design(
             steps += studies
             messages += doubts
         results, tried = pd.DataFrame(answers), pd.DataFrame(steps)
-        text = solution_text.as_text(checked, goal, results, tried, messages)
+        text = design_text.solution(checked, goal, results, tried, messages)
         if folder is not None:
             contents = design_text.as_csv(results), design_text.as_csv(tried), f"{text}\n".encode()
             write_files(folder, dict(zip(_OUTPUTS, contents, strict=True)))

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from vecross.base.decisions import Decision
 from vecross.base.questions import Answer, Question
-from vecross.trial.trial import Decision
 
 
 @dataclass

@@ -57,21 +57,6 @@ def curves(estimate: Estimate, threshold: float | None = None) -> Figure:
     return Figure(fig, caption, alt, "efficacy_curve")
 
 
-def draw_incidence(ax: Axes, table: pd.DataFrame, strain: str = "", colour: str = "") -> None:
-    """A stepped line for each arm, in the arm's colour unless a strain has its own."""
-    for arm, (own_colour, dashes) in ARMS.items():
-        time, risk = table.loc[table["arm"] == arm, ["time", "incidence"]].to_numpy().T
-        label = f"{arm.title()} arm, {strain[:20]}" if strain else f"{arm.title()} arm"
-        ax.step(time, risk, where="post", color=colour or own_colour, ls=dashes, label=label)
-
-
-def label_incidence(ax: Axes, unit: str | None) -> None:
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    across = f"Time since entry ({unit or 'time units'})"
-    ax.set(xlabel=across, ylabel="Cumulative incidence", ylim=(0, None))
-    ax.figure.legend(loc="outside upper center", ncols=2)
-
-
 def rates(findings: Findings) -> Figure:
     (fig, ax), trial, risk = new_figure(3.2), findings.trial, findings.trial.risk
     bins = int(np.clip(findings.fit.n_events // 25, 3, 14))
@@ -109,8 +94,13 @@ def incidence(findings: Findings) -> Figure:
     (fig, ax), table = new_figure(3.2), findings.trial.incidence()
     highest = table.groupby("arm")["incidence"].max()
     ends = [f"{highest[arm]:.1%} in the {arm} arm" for arm in ARMS]
-    draw_incidence(ax, table)
-    label_incidence(ax, findings.trial.unit)
+    for arm, (colour, dashes) in ARMS.items():
+        time, risk = table.loc[table["arm"] == arm, ["time", "incidence"]].to_numpy().T
+        ax.step(time, risk, where="post", color=colour, ls=dashes, label=f"{arm.title()} arm")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    across = f"Time since entry ({findings.trial.unit or 'time units'})"
+    ax.set(xlabel=across, ylabel="Cumulative incidence", ylim=(0, None))
+    fig.legend(loc="outside upper center", ncols=2)
     return Figure(
         fig,
         "Cumulative incidence of counted cases, as one minus the Kaplan-Meier estimate. After a "
@@ -131,4 +121,29 @@ def residuals(findings: Findings) -> Figure:
         "shape is right, about one point in twenty falls outside the grey strip; here "
         f"{outside or 'none'} of {len(z)} {'does' if outside < 2 else 'do'}.",
         f"Residuals in {len(z)} bins, from {z.min():.1f} to {z.max():.1f} standard errors.",
+    )
+
+
+def strain_curves(findings: Findings) -> Figure:
+    whole, strains = findings.fit, findings.strains
+    shown = sorted(strains.fits, key=strains.cases.get, reverse=True)[:6]
+    across, down = min(len(shown), 2), (len(shown) + 1) // 2
+    figure = matplotlib.figure.Figure(figsize=(7, 0.5 + 2.5 * down))
+    for place, name in enumerate(shown, 1):
+        ax = strains.fits[name].plot(figure.add_subplot(down, across, place))
+        figure.supxlabel(ax.get_xlabel(), size="medium")
+        title = name if len(name) < 28 else f"{name[:26]}…"
+        ax.set(title=title, xlim=(0, whole.longest), xlabel="")
+    if not whole.relative:
+        floor = max(-2, min(ax.get_ylim()[0] for ax in figure.axes))
+        for ax in figure.axes:
+            ax.set_ylim(floor, 1.02)
+        for ax in figure.axes[1::2]:  # The panels share a scale, so only the left are labelled.
+            ax.set_ylabel("")
+    return Figure(
+        figure,
+        f"Efficacy by strain ({'; '.join(shown)}), with {confidence(whole.level)} intervals. Each "
+        "curve is drawn only over the times that its cases cover.",
+        f"{counted(len(shown), 'panel')}, each with the efficacy curve against one strain.",
+        "efficacy_by_strain",
     )

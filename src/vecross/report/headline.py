@@ -10,11 +10,11 @@ from vecross.base.errors import counted
 from vecross.base.words import MODEL_NAMES, capital, confidence, sentence
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
-from vecross.report import by_period, figures, further, further_figures, phrases
+from vecross.report import by_period, figures, further, phrases
+from vecross.report.by_period import as_read
 from vecross.report.repeating import look_time
 from vecross.show import sentences, wording
 from vecross.show.blocks import Block, Lead, Points, Table
-from vecross.show.crude_table import as_read
 from vecross.trial.count_table import CountTable
 
 _ASSUMPTIONS = {
@@ -55,10 +55,7 @@ def section(findings: Findings) -> Iterator[Block]:
         heading = Lead("Warnings.", "Read these before relying on any number here.")
         yield Points([sentence(note) for note in findings.warnings], warning=heading)
     yield Points([*_estimates(findings), *_basis(findings)])
-    if "booster_effect" in findings.tables and not fit.relative:
-        yield further_figures.booster(fit.estimate)
-    else:
-        yield figures.curves(fit.estimate, findings.threshold)
+    yield figures.curves(fit.estimate, findings.threshold)
     if isinstance(findings.trial, CountTable):
         frame, caption, _ = as_read(findings.trial, fit.level)
         yield Table(frame.rename(columns=capital), f"{caption}.")
@@ -98,7 +95,7 @@ def _basis(findings: Findings) -> Iterator[str | Lead]:
         yield f"It is an interim look, at case {settings['look_cases']:,}."
     elif np.isfinite(findings.trial.rules.look):
         yield f"It is an interim look, at {look_time(findings)}."
-    for guess in decisions.guesses(findings.reading, findings.warnings):
+    for guess in decisions.guesses(findings.reading, ""):
         yield Lead("A guess about the file.", guess)
 
 

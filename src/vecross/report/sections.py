@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
-from vecross.base import decisions
 from vecross.base.words import MODEL_NAMES, capital, confidence, duration, tested
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
-from vecross.report import by_period, figures, further, further_figures, headline, phrases
+from vecross.report import by_period, figures, further, headline, phrases
 from vecross.report.repeating import command, file_name, methods_paragraph
 from vecross.show import sentences, summary
 from vecross.show.blocks import Block, Lead, Points, Table, holds_labels
@@ -75,8 +74,8 @@ def _further(findings: Findings, title: str, blocks: Iterator[Block]) -> Iterato
         yield (
             _table(_signs(block.frame), f"{block.caption}.") if isinstance(block, Table) else block
         )
-    if title == further.STRAINS:
-        yield from further_figures.strains(findings)
+    if title == further.STRAINS and findings.strains.fits:
+        yield figures.strain_curves(findings)
 
 
 def _signs(table: pd.DataFrame) -> pd.DataFrame:
@@ -93,10 +92,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
     trial, unit = findings.trial, findings.trial.unit
     if findings.fit.regression.refusal("participants"):  # a table of counts is shown as it was read
         return
-    if guess := decisions.guessed_arms(findings.reading):
-        yield Lead("The arms in this section are a guess.", guess)
-    else:
-        yield "The arms are those of the original assignment, also after crossover."
+    yield "The arms are those of the original assignment, also after crossover."
     counts = dict.fromkeys(["Vaccine arm", "Placebo arm", "Total"], ",d")
     caption = FLOW_CAPTION
     if trial.rules.lag:

@@ -8,9 +8,9 @@ from vecross.base import decisions
 from vecross.base.words import columns
 from vecross.findings import Findings
 from vecross.report import further, phrases
+from vecross.report.by_period import as_read
 from vecross.show import sentences
 from vecross.show.blocks import Block, Table
-from vecross.show.crude_table import as_read
 from vecross.show.values import FORMAT_VERSION, plain
 from vecross.trial.count_table import CountTable
 from vecross.trial.trial import Trial
@@ -33,10 +33,8 @@ def _about(trial: Trial, level: float = 0.95) -> dict[str, Any]:
 
 
 def _flow(trial: Trial) -> list[str]:
-    flow, cases = "Participant flow", "Cases by original arm"
-    if decisions.guessed_arms(trial.reading):
-        flow, cases = "Participant flow, by the arms as guessed", "Cases by the arms as guessed"
-    return [f"{flow}\n{trial.flow.to_string()}", _text(Table(trial.cases(), cases))]
+    cases = Table(trial.cases(), "Cases by original arm")
+    return [f"Participant flow\n{trial.flow.to_string()}", _text(cases)]
 
 
 def check_as_json(trial: Trial) -> str:
@@ -84,7 +82,7 @@ def as_json(findings: Findings) -> str:
 def as_text(findings: Findings, flow: bool) -> str:
     """The fit's summary, with every warning, and a block for each thing that was asked for."""
     fit, settings = findings.fit, findings.settings
-    blocks: list[Block] = ["\n".join(guesses(findings))]
+    blocks: list[Block] = ["\n".join(decisions.guesses(findings.reading))]
     if isinstance(findings.trial, CountTable):
         blocks.append(as_read(findings.trial, fit.level))
     blocks.append(fit.summary(settings["at"], settings["periods"], findings.warnings))
@@ -92,10 +90,6 @@ def as_text(findings: Findings, flow: bool) -> str:
     for _, section in further.sections(findings):
         blocks += section
     return "\n\n".join(filter(None, map(_text, blocks)))
-
-
-def guesses(findings: Findings) -> list[str]:
-    return [f"Guess: {guess}" for guess in decisions.guesses(findings.reading, findings.warnings)]
 
 
 def _asked_for(findings: Findings, flow: bool) -> Iterator[Block]:

@@ -219,9 +219,9 @@ class Simulated:
         """The times as a trial would record them: blank where follow-up had already ended."""
         return np.where(times < self.stop, times, np.nan)
 
-    def table(self) -> pd.DataFrame:
-        """The trial in the simple layout."""
-        return pd.DataFrame(
+    def table(self, visits: bool = False) -> pd.DataFrame:
+        """The trial in the simple layout, and on request with any crossover visits."""
+        table = pd.DataFrame(
             {
                 "id": np.arange(1, len(self.stop) + 1),
                 "arm": self.timeline.cohort.vaccine_arm.astype(int),
@@ -231,6 +231,9 @@ class Simulated:
                 "status": self.event.astype(int),
             }
         )
+        if visits and self.trigger < np.inf:
+            table["crossover"] = self.seen(self.timeline.visit)
+        return table
 
 
 def follow(design: Design, cohort: Cohort) -> Simulated:
@@ -320,9 +323,7 @@ def simulate_trial(
     else:
         stream = NumpyStream(None if seed is None else checks.whole("seed", seed))
     trial = follow(design, enrol(design, stream))
-    table, timeline = trial.table(), trial.timeline
-    if trial.trigger < np.inf:
-        table["crossover"] = trial.seen(timeline.visit)
+    table, timeline = trial.table(visits=True), trial.timeline
     if design.unblinded_exposure != 1:
         table["exposure_change"] = trial.seen(timeline.exposure_change)
     if design.high_risk_share:

@@ -6,25 +6,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from html import escape
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from vecross.base import checks
 from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
+from vecross.base.decisions import Decision, guesses
 from vecross.base.errors import InputError
 from vecross.base.questions import Question
 from vecross.trial.followup import Counted, FollowUp, Omitted, Pause, Rules, count
-
-
-class Decision(NamedTuple):
-    """What something was taken to be. Like a warning, it identifies nobody."""
-
-    about: str
-    taken: str
-    guessed: bool
 
 
 class Source(Protocol):
@@ -238,7 +232,7 @@ class Trial:
             - `censored`: those who left earlier without a case.
             - `incidence`: the estimate, as a proportion.
         """
-        from vecross.trial.incidence import incidence, incidence_by_strain
+        from vecross.trial.flow import incidence, incidence_by_strain
 
         if strain is not None:
             codes, labels = self.strains(strain, untyped)
@@ -362,14 +356,16 @@ class Trial:
         return self.counted.after_visit.copy()
 
     def __repr__(self) -> str:
-        from vecross.base.decisions import trial_text
-
-        return trial_text(self._headline(), self.reading, self.warnings)
+        return "\n".join([f"Trial: {self._headline()}", *self._remarks()])
 
     def _repr_html_(self) -> str:
-        from vecross.base.decisions import trial_html
+        body = f"<p><strong>Trial:</strong> {escape(self._headline())}</p>"
+        body += self.flow.to_html(border=0)
+        body += "".join(f"<p>{escape(line)}</p>" for line in self._remarks())
+        return f'<div class="vecross-summary tex2jax_ignore mathjax_ignore">{body}</div>'
 
-        return trial_html(self._headline(), self.flow, self.reading, self.warnings)
+    def _remarks(self) -> list[str]:
+        return [*guesses(self.reading), *(f"Warning: {note}" for note in self.warnings)]
 
     def _headline(self) -> str:
         first, last = self.risk.start.min(), self.risk.stop.max()

@@ -75,7 +75,7 @@ class StepGrid(Grid):
         return np.zeros(len(self.nodes), bool)
 
 
-def _accumulate(blocks: Floats) -> Floats:
+def _accumulate(blocks: np.ndarray) -> Floats:
     """Running sums along both axes. They are taken in place, since the array is large."""
     np.cumsum(blocks, axis=0, out=blocks)
     return np.cumsum(blocks, axis=1, out=blocks)

@@ -10,7 +10,7 @@ For a choice with the hazard h(t) exp(x' b), where x is measured from the averag
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_expit
@@ -23,7 +23,7 @@ from vecross.cox.curves import Curve
 from vecross.cox.likelihood import Covariates, Likelihood
 from vecross.cox.newton import Outcome, maximize
 from vecross.cox.risk_sets import RiskSets
-from vecross.cox.table.grid import Grid
+from vecross.cox.table.step_grid import StepGrid
 from vecross.methods.logistic import RIDGE, logistic
 from vecross.model.rows import Rows, covariate_matrix
 from vecross.trial.followup import last_rows
@@ -169,28 +169,13 @@ def _hazards(trial: Trial, people: _People, x: Floats, options: FitOptions) -> I
 
 
 class _NoCurve(Curve):
-    """With no curve and a table of one node, `Likelihood` is that of the ordinary Cox model."""
+    """With no curve and nobody vaccinated, `Likelihood` is that of the ordinary Cox model."""
 
     cuts = ()
     names: list[str] = []
 
     def basis(self, s: Floats) -> Floats:
         return np.empty((len(s), 0))
-
-
-class _OneNode:
-    """A stand-in for `Grid` in which nobody is vaccinated."""
-
-    nodes = probes = np.empty(0)
-
-    def __init__(self, sets: RiskSets) -> None:
-        self.sets = sets
-
-    def table(self, weights: Floats) -> Floats:
-        return self.sets.unvaccinated(weights)[None]
-
-    def totals(self, values: Floats) -> Floats:
-        return self.sets.while_unvaccinated(values[0])
 
 
 def _cox(x: Floats, among: Flags, start: Floats, stop: Floats, event: Flags, what: str) -> _Hazard:
@@ -200,7 +185,7 @@ def _cox(x: Floats, among: Flags, start: Floats, stop: Floats, event: Flags, wha
     )
     size = x.shape[1]
     covariates = Covariates(np.ascontiguousarray(x[among].T), np.ones(size))
-    likelihood = Likelihood(cast(Grid, _OneNode(sets)), _NoCurve(), covariates, efron=False)
+    likelihood = Likelihood(StepGrid(sets, np.arange(2.0)), _NoCurve(), covariates, efron=False)
     outcome = maximize(likelihood, likelihood.at(np.zeros(size)), RIDGE * np.eye(size), False)
     log_risk = x @ _finite(outcome, what) * among
     cumulative = np.append(0, likelihood.hazard(outcome.point).cumsum())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vecross.base.errors import InputError
 from vecross.read.cells import distinct, number
-from vecross.read.formats.request import Request
+from vecross.read.formats.grid import Request
 from vecross.read.formats.typed import Column, apply_format, as_table
 from vecross.read.table import MOST, Declared, Table, check_size
 

@@ -11,8 +11,7 @@ from functools import cache
 from itertools import chain, islice
 from typing import Any
 
-from vecross.read.formats.grid import HEADER_WITHIN, below_header, filled, find_header
-from vecross.read.formats.request import Request
+from vecross.read.formats.grid import HEADER_WITHIN, Request, below_header, filled, find_header
 from vecross.read.table import Declared, Table, check_size, make_table
 
 # In rich text, a raised run that follows a digit.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vecross.base.errors import InputError
-from vecross.read.formats.request import COMPRESSED, Request, contents
+from vecross.read.formats.grid import COMPRESSED, Request, contents
 from vecross.read.table import Table, check_size, listing, numbered
 
 # Each format with its endings, and the module whose `read` takes it. Any other ending is text.

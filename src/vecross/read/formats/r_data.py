@@ -10,7 +10,7 @@ import rdata
 
 from vecross.base.errors import InputError
 from vecross.read.dates import as_dates
-from vecross.read.formats.request import COMPRESSED, Request, contents
+from vecross.read.formats.grid import COMPRESSED, Request, contents
 from vecross.read.formats.typed import Column, as_table, blank_codes
 from vecross.read.table import Declared, Table
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyreadstat
 
 from vecross.base.errors import InputError
-from vecross.read.formats.request import Request
+from vecross.read.formats.grid import Request
 from vecross.read.formats.typed import Column, apply_format, as_table, blank_codes
 from vecross.read.table import MOST, Declared, Table, check_size
 

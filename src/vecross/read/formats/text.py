@@ -12,8 +12,14 @@ from charset_normalizer import from_bytes
 
 from vecross.base.errors import InputError, counted
 from vecross.read.cells import TEXT
-from vecross.read.formats.grid import BLANK, HEADER_WITHIN, below_header, filled, find_header
-from vecross.read.formats.request import Request
+from vecross.read.formats.grid import (
+    BLANK,
+    HEADER_WITHIN,
+    Request,
+    below_header,
+    filled,
+    find_header,
+)
 from vecross.read.table import Table, check_size, make_table
 
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
