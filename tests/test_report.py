@@ -181,4 +181,4 @@ def test_the_title_the_cut_off_and_a_guess_at_the_arms(shown):
     frame = simulate().drop(columns="arm")
     text = shown(frame, "--title <Trial>&$1 --unit years --look 1.5")
     assert "<Trial>&$1" in text and "Data cut-off: calendar time 1.5 years" in text
-    assert "arms in this section are a guess" in text and "original assignment" not in text
+    assert "A guess about the file. There is no column of arms" in " ".join(text.split())

@@ -210,8 +210,7 @@ def two_period_power(
     ve1, ve2 = _two_numbers("ve", ve)
     if max(ve1, ve2) >= 1:
         raise InputError(f"ve must hold fractions below 1, such as 0.8, not {ve!r}.")
-    if not 0 < alpha < 0.5:
-        raise InputError(f"alpha must lie between 0 and 0.5, such as 0.025, not {alpha}.")
+    checks.number("alpha", alpha, 0, 0.5, strict=True)
     odds = checks.number("allocation", allocation, 0, 1, strict=True) / (1 - allocation)
     v1, v2 = odds * p1 * (1 - ve1), odds * p2 * (1 - ve2)
     crossed = p2 * (1 - ve1)  # the placebo arm's cases in period 2, if it is newly vaccinated
@@ -279,17 +278,13 @@ def _waning_test(v2: float, p2: float, share: float) -> WaningTest:
     return WaningTest(statistic, 1, p)
 
 
-def _two_numbers(name: str, values: Sequence[float]) -> tuple[float, float]:
-    try:
-        first, second = (float(value) for value in values)
-    except (TypeError, ValueError):
-        first = second = math.nan
-    if isinstance(values, str | dict | set) or not (math.isfinite(first) and math.isfinite(second)):
+def _two_numbers(name: str, values: Sequence[float]) -> list[float]:
+    if isinstance(values, set) or len(pair := checks.numbers(name, values).tolist()) != 2:
         raise InputError(f"{name} must be two numbers, one for each period, not {values!r}.")
-    return first, second
+    return list(pair)
 
 
-def _pair(name: str, values: Sequence[float], *, counts: bool = False) -> tuple[float, float]:
+def _pair(name: str, values: Sequence[float], *, counts: bool = False) -> list[float]:
     pair = _two_numbers(name, values)
     if counts and not all(value >= 0 and value.is_integer() for value in pair):
         raise InputError(f"{name} must hold case counts (0, 1, 2 and so on), not {values!r}.")

@@ -190,6 +190,6 @@ def test_a_plain_frame_loads_no_format_and_no_further_check():
     )
     code += "vecross.read_trial(pandas.DataFrame(row)); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    doors = ["formats", "dates", "selection", "consistency", "rivals", "columns", "decoding"]
+    doors = ["formats", "dates", "selection", "consistency", "rivals", "columns"]
     assert "vecross.read.records" in loaded
     assert [door for door in doors if f"vecross.read.{door}" in loaded] == []

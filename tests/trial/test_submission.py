@@ -101,3 +101,12 @@ def test_a_parallel_trial_needs_no_doses(clean):
         read_trial(clean, parallel=True)
     with pytest.raises(InputError, match="lack its column.* 'arm'"):
         read_trial(frame.drop(columns="arm"), parallel=True)
+
+
+def test_a_heap_of_cases_on_the_day_of_entry_is_asked_about(adam):
+    table = adam[0].query("PARAMCD == 'COVID'").merge(adam[1][["USUBJID", "TRT01P"]])
+    table.loc[:19, "ADT"], table.loc[:19, "CNSR"] = table.STARTDT[:20], 0
+    with pytest.raises(InputError, match="day of entry.*\n.*--no-count-entry-day"):
+        read_trial(table, parallel=True)
+    counted = (read_trial(table, parallel=True, count_entry_day=yes) for yes in (True, False))
+    assert np.subtract(*(trial.n_events for trial in counted)) == 20

@@ -162,7 +162,7 @@ def _read_participants(table: Table, given: ReadOptions, log: Log) -> Trial:
     # A lone column called arm leaves nothing to choose from, and a bad cell is refused later.
     usual = list(map(key, table.find_all(SPELLINGS["arm"])))
     if "arm" in table.parts and not table.is_users("arm") and (usual != ["arm"] or is_cnsr(table)):
-        from vecross.read.consistency import choose_arms
+        from vecross.read.rivals import choose_arms
 
         table = choose_arms(table, log)
     records = read_records(table, log)
@@ -209,7 +209,7 @@ def _check_identity(records: Records, rivals: list[Table], log: Log) -> None:
     unnamed = "id" not in parts or "usubjid" in map(key, table.spare())
     may_repeat = unnamed and "tstart" not in parts and "count" not in parts
     if rivals or may_repeat:
-        from vecross.read.consistency import check_repeats, compare_rivals
+        from vecross.read.rivals import check_repeats, compare_rivals
 
         compare_rivals(records, rivals, log)
         if may_repeat:

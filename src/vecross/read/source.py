@@ -33,12 +33,17 @@ def as_trial(records: Records, log: Log, look: float = np.inf) -> Trial:
 def _rules(table: Table, follow: FollowUp, look: float, log: Log) -> tuple[FollowUp, Rules]:
     """The rules, and the follow-up with its doses as they are to be counted."""
     given, parts, entry_day = table.given, table.parts, table.given.count_entry_day
-    cases_on_entry_day = (follow.event & (follow.stop <= follow.entry + follow.close)).any()
+    cases_on_entry_day = (follow.event & (follow.stop <= follow.entry + follow.close)).sum()
     if entry_day is None:
         # ADaM counts the day of entry. But a case on it may have come before the dose or after.
         names = set(map(key, [*parts.values(), *given.columns]))
         adam = is_cnsr(table) and not names.isdisjoint({"startdt", "adt"})
         entry_day = adam and "duration" not in parts and (given.parallel or not cases_on_entry_day)
+        first_week = (follow.event & (follow.stop <= follow.entry + 7)).sum() - cases_on_entry_day
+        if entry_day and not given.lag and cases_on_entry_day > 3 + first_week / 2:
+            cause = "Far more cases fall on the day of entry than on the days that follow."
+            before = Answer("they were cases before the dose", {"count_entry_day": False})
+            log.ask("entry-day", cause, before, Answer("they count", {"count_entry_day": True}))
     lag, blackout, censor = float(given.lag), float(given.blackout), given.decliners == "censor"
     rules = Rules(lag, blackout, bool(entry_day) and not lag, look, censor)
     _check(rules, follow, log)

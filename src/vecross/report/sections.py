@@ -92,7 +92,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
     trial, unit = findings.trial, findings.trial.unit
     if findings.fit.regression.refusal("participants"):  # a table of counts is shown as it was read
         return
-    yield "The arms are those of the original assignment, also after crossover."
+    yield "The arms are the original ones, also after crossover."
     counts = dict.fromkeys(["Vaccine arm", "Placebo arm", "Total"], ",d")
     caption = FLOW_CAPTION
     if trial.rules.lag:
