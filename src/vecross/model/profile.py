@@ -107,12 +107,12 @@ class ProfileLimits(WaldLimits):
         estimate, se = (float(value[0]) for value in maximum.combine(c[None]))
         # Along this path psi rises by one, and the other coefficients stay near their best.
         path = maximum.covariance @ c / se**2
-        scale = float(maximum.likelihood.effect(path))
+        scale = maximum.likelihood.effect(path)
         infinite = bool(maximum.infinite) and se * scale > _INFINITE_SE
         robust_se = np.inf if infinite else float(self.maximum.combine(c[None])[1][0])
         if not (infinite or self.everywhere):
             return tuple(np.ravel(super().interval(c[None], z)))
-        target: float = z * robust_se / se
+        target = z * robust_se / se
         if infinite:
             target = float(np.sqrt(-2 * scipy.special.log_ndtr(-z) * self.weights_effect))
 
@@ -123,14 +123,13 @@ class ProfileLimits(WaldLimits):
                 return quick
 
             def excess(distance: float) -> float:
-                fall = self.height - self._profile(c, side * distance * path)
+                fall = float(self.height - self._profile(c, side * distance * path))
                 return np.sqrt(2 * max(fall, 0)) - target
 
             near, far = 0.0, min(target * se, 3 / scale)
             try:
                 while excess(far) < 0:
-                    near = far
-                    far += min(far, 6 / scale)
+                    near, far = far, min(2 * far, far + 6 / scale)
                     if far * scale > _FARTHEST:
                         return side * np.inf
                 return estimate + side * scipy.optimize.brentq(excess, near, far, xtol=1e-7 / scale)
