@@ -94,7 +94,9 @@ def test_a_method_that_should_change_nothing_leaves_it_as_it_is(options):
     fit = vecross.fit(people, ties="breslow", **options)
     plain = vecross.fit(people, ties="breslow", robust="weights" in options)
     # The penalty on the steps is not doubled with the weights, but the average takes its place.
-    assert_allclose(fit.curve()[["log_hr", "se"]], plain.curve()[["log_hr", "se"]], atol=0.03)
+    found, expected = fit.curve(), plain.curve()
+    assert (abs(found["log_hr"] - expected["log_hr"]) < expected["se"] / 10).all()
+    assert_allclose(found["se"], expected["se"], rtol=0.1)
     assert not fit.warnings and ("no profile" in repr(fit)) == ("limits" in options)
 
 

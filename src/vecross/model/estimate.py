@@ -119,7 +119,10 @@ class Estimate:
     def contrast(self, times: Floats) -> Floats:
         """For each time, the row c such that f(s) = c' beta."""
         rows = np.zeros((len(times), len(self.maximum.point.beta)))
-        rows[:, self.coef_index[: len(self.curve.names)]] = self.curve.basis(times)
+        basis = self.curve.basis(times)
+        if self.relative and self.shape.model == "free":  # Its intercept is not f(0).
+            basis[:, 1:] -= self.curve.basis(np.zeros(1))[:, 1:]
+        rows[:, self.coef_index[: len(self.curve.names)]] = basis
         return rows
 
     def mean_contrast(self, edges: Floats) -> Floats:
