@@ -26,6 +26,7 @@ LIMITS = {
 }
 _TRIGGERS = ("crossover_time", "crossover_cases")
 _RATES = ("hazard", "dropout", "high_risk_dropout")
+_OF_CROSSOVER = ("crossover_duration", "crossover_order", "uptake", "blackout")
 _TIMES = ("hazard_period", "enrolment", "follow_up", "lag", "blackout", "exposure_delay")
 _ENDINGS_OF_TIMES = ("_time", "_delay", "_duration")
 _LABELS = {
@@ -180,12 +181,12 @@ def describe(designs: Collection[Design]) -> pd.Series:
     """
     first, lines = next(iter(designs)), {}
     unused = {"hazard_period"} if all(len(each.hazard) == 1 for each in designs) else set()
-    if all(each.crossover_time is None and not each.crossover_cases for each in designs):
-        unused |= {"crossover_duration", "crossover_order", "uptake", "blackout"}
+    crossing = [each for each in designs if each.crossover_time is not None or each.crossover_cases]
     if first.crossover_delay < 1e-4:  # the paper's five minutes
         unused.add("crossover_delay")
     for key in (key for key in vars(first) if key not in unused):
-        values = dict.fromkeys(vars(each)[key] for each in designs)
+        using = crossing if key in _OF_CROSSOVER else designs
+        values = dict.fromkeys(vars(each)[key] for each in using)
         if (
             any(values)
             and key in _LABELS.keys() - {"uptake"}
