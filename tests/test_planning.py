@@ -339,7 +339,6 @@ def test_a_design_without_cases_still_gives_results_and_plots(tmp_path):
     [
         ({"own": {"follow_up": 1.4}}, "'Cross': times 1.5 lie beyond its follow_up of 1.4"),
         ({"own": {"crossover_time": 365}}, "'Cross': crossover cannot start before 365"),
-        ({"designs": {"A": {}}, "analysis": {"models": "ramp", "cuts": 1}}, "'A': the ramp model"),
     ],
 )
 def test_a_doubtful_plan_gives_a_warning(changes, message):

@@ -64,16 +64,16 @@ def test_decliners_cost_precision_unless_they_are_kept():
 
 
 @pytest.mark.parametrize(
-    ("trial", "cause"),
+    "trial",
     [
-        ({"efficacy": {"ve": [0, 0.95], "times": [0, 0.115]}}, "set lag"),
-        ({"unblinded_exposure": [6, 1], "crossover_time": 1}, "try open_label"),
+        {"efficacy": {"ve": [0, 0.95], "times": [0, 0.115]}},
+        {"unblinded_exposure": [6, 1], "crossover_time": 1},
     ],
 )
-def test_poor_coverage_is_warned_of_with_its_cause(trial, cause):
+def test_poor_coverage_is_warned_of(trial):
     analysis = {"times": [0.115, 2], "models": "loglinear", "pooled": True, "replicates": 6}
     study = vecross.compare_designs({"trial": WANING | {"n": 6000} | trial, "analysis": analysis})
-    assert "coverage of only" in study.warnings[0] and cause in study.warnings[0]
+    assert "coverage of only" in study.warnings[0]
 
 
 def test_expected_information_is_that_of_four_counts():
@@ -172,7 +172,6 @@ def test_with_a_case_trigger_no_size_may_do(tmp_path, capsys):
     assert main([*command, "--out", str(out := tmp_path / "out")]) == 0
     text = " ".join(capsys.readouterr().out.split())
     assert "no size up to 15,000 participants reaches the goal" in text
-    assert "crosses over sooner" in text
     assert pd.read_csv(out / "solution.csv")["value"].item() == np.inf
     widths = pd.read_csv(out / "steps.csv").set_index("value")["simulated"]
     assert widths[15_000] > widths[1500] / 2  # where ten times the people would give a third

@@ -17,7 +17,7 @@ import pytest
 from scipy.optimize import minimize
 
 from vecross.base.resources import ROOT, WORKSHOP
-from vecross.publish.homework import write_homework
+from vecross.publish.workshop import write_homework
 
 pytestmark = pytest.mark.slow
 

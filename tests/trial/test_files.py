@@ -99,7 +99,7 @@ def test_the_right_line(read_line, estimates, line, expected):
         ),
         ("misread/titre.csv", {"covariates": "titre"}, (-2.232069, 0.003551, 0.015664)),
         ("declared/scaled.rds", {"covariates": "agez"}, (-1.388493, 0.003099)),
-        ("declared/day1.csv --parallel", {"model": "constant"}, [-0.6897]),
+        ("declared/day1.csv --parallel --count-entry-day", {"model": "constant"}, [-0.6897]),
         ("declared/rec.csv", {"recurrent": True}, (-1.0427, 0.004)),
         ("tables/overall.csv", {"strata": "age"}, (-1.8988, 0.4672)),
         ("tables/two_studies.csv --parallel", {"model": "constant", "strata": "study"}, [-0.6931]),

@@ -15,6 +15,7 @@ from typing import Any
 
 import pandas as pd
 
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError, VecrossWarning, counted
 from vecross.base.options import COLUMNS, SWITCH, flag
 from vecross.base.questions import QuestionError, ask
@@ -27,7 +28,6 @@ from vecross.read.dates import NEVER
 from vecross.read.formats.files import Request, load
 from vecross.read.layouts import SPELLINGS, readings
 from vecross.read.loading import read_provisionally
-from vecross.read.log import Log
 from vecross.read.settings import ReadOptions
 from vecross.read.table import Table, key
 from vecross.read.vocabulary import ARM, REVERSING, STATUS, Pair, usual_words, word

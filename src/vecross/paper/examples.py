@@ -17,15 +17,7 @@ from vecross.base import checks
 from vecross.base.errors import FitError, InputError, VecrossWarning
 from vecross.base.options import EXAMPLE_NAMES
 from vecross.base.resources import DATA
-from vecross.paper.paper_table import (
-    NAMES,
-    PaperTable,
-    as_csv,
-    printed_as,
-    save_files,
-    setting_in_words,
-    table_files,
-)
+from vecross.paper import paper_table
 from vecross.paper.scenarios import EXAMPLES, years
 from vecross.paper.setting import changed, checked, efficacy_in_words, mean_slope, reach
 from vecross.read.loading import read_trial
@@ -213,7 +205,7 @@ class ExampleTrials:
             looks["crossover"] = trial.censor(time=tau)
         return dict(sorted(looks.items(), key=lambda look: look[1].rules.look))
 
-    def table(self, interim_cases: int = INTERIM_CASES) -> PaperTable:
+    def table(self, interim_cases: int = INTERIM_CASES) -> paper_table.PaperTable:
         """The paper's Table 3 for these trials: cases and estimates at three looks.
 
         Parameters
@@ -230,7 +222,7 @@ class ExampleTrials:
         design = self.designs["waning"]
         caption = (
             f"Two simulated trials of {design.n:,} people (seed {self.seed}), look by look. "
-            f"{setting_in_words([design])} Estimates are of "
+            f"{paper_table.setting_in_words([design])} Estimates are of "
             "the log hazard ratio, with 95% intervals, and the trend is per year. Each p-value is "
             "from a likelihood ratio test against constant efficacy."
         )
@@ -247,7 +239,7 @@ class ExampleTrials:
                 key: float(text.replace("<0.001", "0")) for key, text in _published().items()
             }
             published = self._laid_out(printed, interim_cases)
-        return PaperTable(3, caption, cells, None, published)
+        return paper_table.PaperTable(3, caption, cells, None, published)
 
     def _laid_out(self, values: dict[Any, float], interim_cases: int) -> pd.DataFrame:
         design = self.designs["waning"]
@@ -262,8 +254,10 @@ class ExampleTrials:
             if math.isnan(found[0]):
                 return "—"
             if quantities == ("p",):
-                return "<0.001" if found[0] < 0.001 else printed_as(found[0], 3)
-            return form.format(*(printed_as(value, 2 if model else 0) for value in found))
+                return "<0.001" if found[0] < 0.001 else paper_table.printed_as(found[0], 3)
+            return form.format(
+                *(paper_table.printed_as(value, 2 if model else 0) for value in found)
+            )
 
         # Each row's three labels, and the arguments with which `cell` fills it.
         rows: dict[tuple[str, ...], tuple[str, ...]] = {}
@@ -272,7 +266,7 @@ class ExampleTrials:
             split = ("Placebo {}, vaccine {}", "placebo cases", "vaccine cases")
             rows["Looks", "Cases by arm", f"At {name}"] = (look, "", *split)
         for look, model in product(looks, ("loglinear", "pspline")):
-            labels = f"Estimates at {looks[look]}", NAMES[model]
+            labels = f"Estimates at {looks[look]}", paper_table.NAMES[model]
             for term, label in ("intercept", "Intercept"), ("trend", "Linear trend"):
                 limits = f"{term} lower", f"{term} upper"
                 rows[*labels, label] = (look, model, "{} ({}, {})", term, *limits)
@@ -357,5 +351,11 @@ def table3() -> pd.DataFrame:
 def save_table3(folder: Path) -> pd.DataFrame:
     """Write Table 3 as it is printed, and also unrounded. Return the unrounded numbers."""
     numbers = table3()
-    save_files(folder, {"table3.csv": as_csv(numbers), **table_files(ExampleTrials().table())})
+    paper_table.save_files(
+        folder,
+        {
+            "table3.csv": paper_table.as_csv(numbers),
+            **paper_table.table_files(ExampleTrials().table()),
+        },
+    )
     return numbers

@@ -18,16 +18,8 @@ import pandas as pd
 from vecross.base import checks
 from vecross.base.errors import InputError, warn
 from vecross.base.resources import DATA, check_folder
-from vecross.paper import printed
+from vecross.paper import paper_table, printed
 from vecross.paper.estimands import analyse, times
-from vecross.paper.paper_table import (
-    PaperTable,
-    arrange,
-    as_csv,
-    check_start,
-    save_files,
-    table_files,
-)
 from vecross.paper.scenarios import SCENARIOS, Scenario, design_names
 from vecross.paper.setting import LIMITS, changed, changes, checked, plan_keys, reach, used_by
 from vecross.simulate.design import Design
@@ -58,7 +50,7 @@ class Reproduction(_Frames):
         copy.designs = self.designs
         return copy
 
-    def table(self, number: int) -> PaperTable:
+    def table(self, number: int) -> paper_table.PaperTable:
         """One table in the paper's layout.
 
         Parameters
@@ -73,7 +65,7 @@ class Reproduction(_Frames):
         """
         if number not in (numbers := self.results["table"].unique().tolist()):
             raise InputError(f"this run has the tables {numbers}, and not {number!r}")
-        return arrange(number, self.results, self.extras, self.designs)
+        return paper_table.arrange(number, self.results, self.extras, self.designs)
 
     def with_settings(self) -> pd.DataFrame:
         """Every cell beside its design, so that the cells of several runs can be joined.
@@ -99,7 +91,7 @@ class Reproduction(_Frames):
             The folder. Files from an earlier call are replaced, and any others are left alone.
         """
         self.check_folder(folder)
-        save_files(Path(folder), _files(self))
+        paper_table.save_files(Path(folder), _files(self))
 
     @staticmethod
     def check_folder(folder: str | PathLike[str]) -> None:
@@ -113,13 +105,13 @@ class Reproduction(_Frames):
         check_folder(Path(folder))
         if (Path(folder) / "study.json").exists():
             raise InputError(f"out must be another folder, as {folder} holds a study")
-        check_start(Path(folder) / "results.csv", ",".join(["table", *printed.KEYS]))
+        paper_table.check_start(Path(folder) / "results.csv", ",".join(["table", *printed.KEYS]))
 
 
 def _files(result: Reproduction) -> dict[str, str]:
-    files = {"results.csv": as_csv(result.results)}
+    files = {"results.csv": paper_table.as_csv(result.results)}
     for number in result.results["table"].unique():
-        files |= table_files(result.table(number))
+        files |= paper_table.table_files(result.table(number))
     return files
 
 
@@ -338,10 +330,10 @@ def _save(result: Reproduction, study: Study, folder: Path) -> None:
         "versions": {name: version(name) for name in names if find_spec(name)},
     }
     texts = [
-        *map(as_csv, (result.results, result.extras, sample)),
+        *map(paper_table.as_csv, (result.results, result.extras, sample)),
         json.dumps(provenance, indent=1) + "\n",
     ]
-    save_files(folder, _files(result) | dict(zip(_OUTPUTS, texts, strict=True)))
+    paper_table.save_files(folder, _files(result) | dict(zip(_OUTPUTS, texts, strict=True)))
 
 
 def stored(fresh: bool = False) -> Reproduction:

@@ -8,26 +8,15 @@ from pathlib import Path
 from string import Template
 from urllib.parse import urlsplit
 
-from vecross.base.options import (
-    ANALYSIS_OPTIONS,
-    COLUMN,
-    COLUMNS,
-    MODELS,
-    SWITCH,
-    TIME,
-    TIMES,
-    CoxOptions,
-    Option,
-    flag,
-)
+from vecross.base import options
 from vecross.read.settings import ReadOptions
 
-OPTION_SETS = (ReadOptions, CoxOptions, *ANALYSIS_OPTIONS)
+OPTION_SETS = (ReadOptions, options.CoxOptions, *options.ANALYSIS_OPTIONS)
 OPTIONS = {name: option for each in OPTION_SETS for name, option in each.declared().items()}
-_MODEL = Option("free", MODELS, "The shape of efficacy over time.", "")
+_MODEL = options.Option("free", options.MODELS, "The shape of efficacy over time.", "")
 _HINTS = {
-    TIME: "in the file's unit, or days",
-    TIMES: "such as 90,180",
+    options.TIME: "in the file's unit, or days",
+    options.TIMES: "such as 90,180",
     "DF": "3",
     "N": "such as 150",
     "VE": "50%",
@@ -37,14 +26,14 @@ _HINTS = {
 }
 
 
-def _field(name: str, option: Option, label: str, words: dict[str, str]) -> str:
+def _field(name: str, option: options.Option, label: str, words: dict[str, str]) -> str:
     """One option, with its flag, because the report calls it by that."""
     attributes = f'id="option-{name}" data-option="{name}"'
-    if option.takes == SWITCH:
+    if option.takes == options.SWITCH:
         control = f'<input type="checkbox" {attributes}>'
-    elif option.takes == COLUMNS:
+    elif option.takes == options.COLUMNS:
         control = f'<span class="ticks" role="group" aria-label="{label}" {attributes}></span>'
-    elif option.takes == COLUMN:
+    elif option.takes == options.COLUMN:
         control = f'<select class="column" {attributes}></select>'
     elif isinstance(option.takes, tuple) or option.takes == "YES/NO":
         choices = option.takes if isinstance(option.takes, tuple) else ("yes", "no")
@@ -57,17 +46,17 @@ def _field(name: str, option: Option, label: str, words: dict[str, str]) -> str:
         control = f'<input {attributes} placeholder="{hint}">'
     return (
         f'<div class="field"><label for="option-{name}">{label}</label>{control}'
-        f"<small>{escape(option.help)} <code>{flag(name)}</code></small></div>\n"
+        f"<small>{escape(option.help)} <code>{options.flag(name)}</code></small></div>\n"
     )
 
 
 def write_form(root: Path, out: Path, pyodide: str, packages: list[str]) -> None:
     """Write the form into a new folder. `pyodide` and any wheel are addresses relative to it."""
-    source, options = root / "book" / "workshop" / "form", {"model": _MODEL} | OPTIONS
+    source, declared = root / "book" / "workshop" / "form", {"model": _MODEL} | OPTIONS
     places = tomllib.loads((source / "labels.toml").read_text(encoding="utf-8"))
     words = places.pop("choices")
     fields = {
-        place: "".join(_field(name, options[name], label, words) for name, label in labels.items())
+        place: "".join(_field(name, declared[name], label, words) for name, label in labels.items())
         for place, labels in places.items()
     }
     out.mkdir()

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer, ask
 from vecross.read.cells import distinct, number
-from vecross.read.log import Log
 from vecross.read.table import Table, key, quote
 from vecross.read.vocabulary import (
     ARM,

@@ -10,17 +10,16 @@ import pandas as pd
 
 from vecross.base import checks
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer, Question, ask
 from vecross.read.cells import all_whole, distinct, is_placeholder, number, plain_text
 from vecross.read.consistency import one_each
 from vecross.read.labels import labelled, refuse_missing_codes
-from vecross.read.log import Log
 from vecross.read.table import Table, key, quote
 from vecross.read.times import numbers, read_times
 from vecross.read.vocabulary import STARTS, word
-from vecross.trial.followup import FollowUp
-from vecross.trial.look import known_by
+from vecross.trial.followup import FollowUp, known_by
 
 # Words for a case whose strain is not known, as `key` spells them.
 UNTYPED = re.compile(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Floats, Ints
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.read.codes import yes_or_no
-from vecross.read.log import Log
 from vecross.read.table import Table, quote
 from vecross.read.times import Times, days_or_numbers, read_times
 from vecross.read.vocabulary import DOSES

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer
 from vecross.read.cells import distinct
 from vecross.read.columns import categories
 from vecross.read.layouts import FORMS, NAMES, lacking
-from vecross.read.log import Log
 from vecross.read.period_labels import with_ends
 from vecross.read.table import SIZE, Table, key, listing, quote, shown
 from vecross.read.times import Times, numbers, read_times, unit_of

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.options import flag
 from vecross.base.questions import Answer, Question, QuestionError
 from vecross.read.cells import distinct
 from vecross.read.codes import read_flags
 from vecross.read.count_forms import SIDE, LongTable, long_table
-from vecross.read.log import Log
 from vecross.read.period_labels import FIRST_CALENDAR_YEAR, plain_label
 from vecross.read.records import Records
 from vecross.read.source import TableSource

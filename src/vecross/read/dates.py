@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer, Question, QuestionError
 from vecross.read.cells import distinct, plain_text
-from vecross.read.log import Log
 from vecross.read.table import Table, key, quote
 
 UNIX = datetime.date(1970, 1, 1)

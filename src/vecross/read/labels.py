@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.questions import Answer
 from vecross.read.cells import distinct, is_placeholder
-from vecross.read.log import Log
 from vecross.read.table import Table, key, quote, shown
 from vecross.read.vocabulary import DOSES, ENDS, TIME_CODES, word
 

@@ -13,12 +13,12 @@ from typing import Any
 import pandas as pd
 
 from vecross.base import checks
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.options import flag, takes
 from vecross.base.questions import QuestionError, ask
 from vecross.read.codes import is_cnsr
 from vecross.read.layouts import POPULATION, SPELLINGS, readings
-from vecross.read.log import Log
 from vecross.read.plausibility import check_ends
 from vecross.read.records import Records, read_records
 from vecross.read.settings import ReadOptions

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from vecross.base.decisions import Log
 from vecross.base.questions import Answer
-from vecross.read.log import Log
 from vecross.read.records import Records
 from vecross.read.table import key
 from vecross.read.vocabulary import DOSES, meaning_of, word

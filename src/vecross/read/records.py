@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats, Ints
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.read.cells import identifiers
 from vecross.read.codes import is_cnsr, read_flags
-from vecross.read.log import Log
 from vecross.read.table import Table
 from vecross.read.times import Times, read_times
 from vecross.read.vocabulary import ARM, DOSES, STATUS

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer
 from vecross.read.cells import identifiers
 from vecross.read.codes import is_cnsr, read_flags
 from vecross.read.layouts import SPELLINGS
-from vecross.read.log import Log
 from vecross.read.records import Records, read_records
 from vecross.read.table import Table, key, listing, quote
 from vecross.read.vocabulary import ARM, TIMES

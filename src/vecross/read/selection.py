@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats, Ints
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError, counted
 from vecross.base.questions import Answer, Question, QuestionError
 from vecross.read.cells import distinct, identifiers
 from vecross.read.codes import flag_for, yes_or_no
 from vecross.read.layouts import POPULATION, SPELLINGS
-from vecross.read.log import Log
 from vecross.read.table import Table, check_size, key, listing, quote
 from vecross.read.times import numbers
 from vecross.read.vocabulary import word

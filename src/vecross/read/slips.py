@@ -3,9 +3,9 @@
 import numpy as np
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.questions import Answer
 from vecross.read.cells import is_placeholder
-from vecross.read.log import Log
 from vecross.read.table import Table
 from vecross.read.vocabulary import DOSES, ENDS, PERIOD
 from vecross.trial.followup import FollowUp

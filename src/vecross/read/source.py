@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vecross.base.arrays import Flags, Floats, Ints
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer, Question
 from vecross.read import plausibility
 from vecross.read.cells import distinct, identifiers
 from vecross.read.codes import flag_for, is_cnsr
-from vecross.read.log import Log
 from vecross.read.records import Records
 from vecross.read.table import Table, key
 from vecross.read.vocabulary import STATUS, word

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vecross.base.arrays import Flags, Floats
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.options import PER_YEAR
 from vecross.base.questions import Answer
 from vecross.read.cells import TEXT, all_whole, is_placeholder, number
-from vecross.read.log import Log
 from vecross.read.table import Table, key, listing, quote
 from vecross.read.vocabulary import ENDS, TIMES
 

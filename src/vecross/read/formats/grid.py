@@ -11,9 +11,9 @@ from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
+from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.base.questions import Answer, Question, QuestionError
-from vecross.read.log import Log
 from vecross.read.table import SIZE, check_size, key, listing, quote
 
 COMPRESSED: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
