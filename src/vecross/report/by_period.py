@@ -10,9 +10,18 @@ from vecross.base.options import PER_YEAR
 from vecross.base.words import confidence, percent
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
-from vecross.report.figures import exposure
 from vecross.show.blocks import Table
 from vecross.trial.count_table import CountTable
+
+
+def exposure(unit: str | None) -> str:
+    """Person-time is given in years where the unit is known."""
+    return "person-years" if unit in PER_YEAR else "person-time units"
+
+
+def with_rates(cases: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    time = cases.pop("person_time") / PER_YEAR.get(unit or "", 1)
+    return cases.assign(time=time, rate=1000 * cases["cases"] / time.where(time > 0))
 
 
 def efficacy(findings: Findings, fit: Fit) -> pd.DataFrame:

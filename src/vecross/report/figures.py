@@ -3,30 +3,19 @@
 import matplotlib.dates as mdates
 import matplotlib.figure
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from vecross import style
 from vecross.base.errors import counted
-from vecross.base.options import PER_YEAR
 from vecross.base.words import confidence, percent
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
+from vecross.report.by_period import exposure, with_rates
 from vecross.show.blocks import Figure
 from vecross.show.plots import plot_curves
 
 ARMS = {"vaccine": (style.VACCINE, "-"), "placebo": (style.PLACEBO, "--")}
-
-
-def exposure(unit: str | None) -> str:
-    """Person-time is given in years where the unit is known."""
-    return "person-years" if unit in PER_YEAR else "person-time units"
-
-
-def with_rates(cases: pd.DataFrame, unit: str | None) -> pd.DataFrame:
-    time = cases.pop("person_time") / PER_YEAR.get(unit or "", 1)
-    return cases.assign(time=time, rate=1000 * cases["cases"] / time.where(time > 0))
 
 
 def new_figure(height: float = 3.6) -> tuple[matplotlib.figure.Figure, Axes]:

@@ -106,7 +106,7 @@ def _participants(findings: Findings) -> Iterator[Block]:
         yield figures.incidence(findings)
     else:
         yield "In this section alone, each infection is dated at its positive test."
-    cases, exposure = figures.with_rates(trial.cases(), unit), figures.exposure(unit)
+    cases, exposure = by_period.with_rates(trial.cases(), unit), by_period.exposure(unit)
     cases = cases[cases.groupby("period")["time"].transform("any")]
     rate = ",.3g" if cases["rate"].max() < 1 else ",.1f"
     yield _table(
