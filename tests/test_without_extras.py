@@ -53,3 +53,10 @@ def test_a_file_is_read_or_refused_by_name(tmp_path):
     done = blocked(code, *(tmp_path / name for name in files.values()))
     assert done.stdout.count("56.1%") == 2 and done.stdout.endswith("[0, 0, 2, 2]\n")
     assert "is a Parquet file" in done.stderr and "is a Stata file" in done.stderr
+
+
+def test_a_fit_in_the_terminal_needs_no_plotting_library(tmp_path):
+    vecross.example("toy").to_csv(file := tmp_path / "toy.csv", index=False)
+    code = "sys.modules['matplotlib'] = None\nfrom vecross.cli import main\nsys.exit(main())"
+    done = blocked(code, "fit", file, "--model", "loglinear")
+    assert done.returncode == 0 and "log-linear" in done.stdout, done.stderr
