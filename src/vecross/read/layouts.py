@@ -76,6 +76,7 @@ def readings(table: Table, columns: Mapping[str, str], parallel: bool) -> list[T
             distance = (len(spare), len(missing), -len(parts), layout != "simple")
             misses.append((distance, layout, missing, spare))
             continue
+        parts = {part: parts[part] for part in needed + optional if part in parts}  # in order
         fitting.append(replace(table, layout=layout, parts=parts))
         for part in needed:
             others = [name for name in found[part] if name not in parts.values()]
