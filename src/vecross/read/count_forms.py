@@ -166,7 +166,7 @@ def _without_totals(table: Table, log: Log) -> Table:
     parts = [table.parts.get(part) for part in ("period", "arm", "start", "stop", "time")]
     for name in filter(None, [*parts, *table.spare()]):
         total = np.array([bool(TOTAL.fullmatch(key(cell))) for cell in table.frame[name]])
-        if total.any() and table.frame[name][~total].map(shown).any():
+        if total.any() and any(map(shown, table.frame[name][~total])):
             log.note("left out", f"The rows that {quote(name)} marks as totals are left out.", True)
             table = table.keep(~total)
     return table

@@ -58,7 +58,7 @@ def one_row_each(table: Table, log: Log) -> Table:
         return table.without("count")
     table.refuse(~whole, name, "is not a count: it must be 0, 1, 2 and so on")
     check_size(rows=count.sum(), columns=table.frame.shape[1])
-    return table.without("id").take(np.repeat(np.arange(len(count)), count.astype(np.int64)))
+    return table.without("id").take(np.repeat(np.arange(len(count)), count.astype(np.intp)))
 
 
 def _words(column: pd.Series) -> pd.Series:
