@@ -62,6 +62,7 @@ class Trial:
     villages: int = 0  # if there are any, they are what is randomised
     booster: float = np.inf  # time from a dose to its booster, which restarts the curve
     tests: float = 0.0  # the time between tests on common days, if they alone find infection
+    scatter: float = 0.0  # if any, tests count from entry, and each comes up to this much early
     columns: str = "crossover"  # which of "crossover" and "site" the file has
     saved: Callable[[pd.DataFrame], pd.DataFrame] = pd.DataFrame  # what becomes of the file
 
@@ -109,7 +110,13 @@ class Trial:
             begins = np.sort(follow(np.inf)[2])[self.crossover_cases - 1]
         visit, dose, case = follow(begins)
         times = {"entry": entry, "eventtime": np.minimum(case, end)}
-        if self.tests:
+        if self.scatter:
+            due = entry + np.arange(self.tests, self.follow_up, self.tests)[:, None]
+            tests = due - rng.uniform(0, self.scatter, due.shape)
+            left = np.where(tests < times["eventtime"], tests, entry).max(axis=0)
+            right = np.fmin.reduce(np.where((case <= tests) & (tests <= end), tests, np.nan))
+            times, stop = {"entry": entry, "left": left, "right": right}, np.fmax(left, right)
+        elif self.tests:
             last = np.floor(end / self.tests) * self.tests
             right = np.where(case <= last, np.ceil(case / self.tests) * self.tests, np.nan)
             left = np.maximum(np.where(case <= last, right - self.tests, last), entry)
@@ -235,6 +242,10 @@ UNLIKE = {
     ),
     "Yearly serology on common days": replace(WANING, tests=1.0, follow_up=2.01, columns=""),
     "The same, with steady efficacy": Trial(tests=1.0, follow_up=2.01, columns=""),
+    "Yearly serology on scattered days": replace(
+        WANING, tests=1.0, scatter=1 / 3, follow_up=2.01, columns=""
+    ),
+    "The same, steady": Trial(tests=1.0, scatter=1 / 3, follow_up=2.01, columns=""),
     "Quarterly serology on common days": replace(WANING, tests=0.25, columns=""),
     "A booster that is not named": replace(WANING, booster=1.0),
     "Forty randomised villages": Trial(n=10_000, villages=40),

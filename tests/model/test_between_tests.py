@@ -3,6 +3,7 @@
 import gc
 import weakref
 
+import further_trials
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,9 +109,9 @@ def test_one_visit_gives_the_ratio_of_cumulative_hazards():
         fit = vecross.fit(data.assign(right=np.where(positive, 1, np.nan)), "constant")
     assert fit.curve(0)["ve"].item() == pytest.approx(1 - np.log(0.9) / np.log(0.6), abs=1e-4)
     assert fit.loglik == pytest.approx(np.log([0.1, 0.9, 0.4, 0.6]) @ [10, 90, 40, 60])
-    with pytest.warns(VecrossWarning) as caught:
+    with pytest.warns(VecrossWarning, match="only 50 infections"):
         free = vecross.fit(data.assign(right=np.where(positive, 1, np.nan)))
-    assert "too sparse" in str(caught[0].message) and free.waning_test.p > 0.99
+    assert free.waning_test is None
 
 
 @pytest.mark.parametrize("model", ["pspline", "free"])
@@ -128,9 +129,16 @@ def test_yearly_tests_on_common_days_do_not_overstate_efficacy():
     )
     left = np.where(time > 1, np.minimum(np.ceil(time) - 1, 2), entry)
     data = pd.DataFrame({"arm": arm, "entry": entry, "vaccinated": dose, "left": left})
-    with pytest.warns(VecrossWarning, match="too sparse"):
-        curve = vecross.fit(data.assign(right=np.ceil(time))).curve([0.5, 1.5])
+    curve = vecross.fit(data.assign(right=np.ceil(time))).curve([0.5, 1.5])
     assert (abs(curve["log_hr"] - (-1.9 + curve["time"])) < 3 * curve["se"]).all()
+
+
+def test_yearly_tests_on_scattered_days_do_not_make_a_trend():
+    """With a free jump for each test day, the mean is about 0.6."""
+    rng, make, trials = np.random.default_rng(1), further_trials.tested(1), 50
+    fits = (vecross.fit(make(3000, 0.15, 0, rng), "loglinear") for _ in range(trials))
+    z = [fit.params["trend"] / fit.bse["trend"] for fit in fits]
+    assert abs(np.mean(z)) < 3 / np.sqrt(trials)
 
 
 def test_a_fit_that_is_let_go_frees_its_arrays_at_once():

@@ -35,6 +35,10 @@ class Curve(ABC):
         """Each curve within this one, with the place of its first coefficient."""
         return [(self, 0)]
 
+    @property
+    def has_steps(self) -> bool:
+        return any(isinstance(part, Steps) for part, _ in self.parts)
+
     def shown(self) -> "Curve":
         """The curve that is drawn through the same coefficients."""
         return self

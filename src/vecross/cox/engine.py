@@ -14,7 +14,6 @@ from vecross.cox.newton import Outcome, Point, maximize, solve
 from vecross.cox.risk_sets import RiskSets
 from vecross.cox.smoothing import random_walk, smooth
 from vecross.cox.table.grid import Grid
-from vecross.cox.table.step_grid import StepGrid
 
 _MAX_SEGMENTS = 160
 _TOO_STEEP = (
@@ -226,7 +225,11 @@ class CoxModel:
 
     def _grid(self, curve: Curve) -> Grid:
         if curve.cuts not in self._grids:
-            grid = StepGrid if any(isinstance(part, Steps) for part, _ in curve.parts) else Grid
+            grid = Grid
+            if curve.has_steps:
+                from vecross.cox.table.step_grid import StepGrid
+
+                grid = StepGrid
             self._grids[curve.cuts] = grid(self._table_sets, curve.edges(self.spans[0]))
         return self._grids[curve.cuts]
 

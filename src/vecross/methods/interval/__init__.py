@@ -25,21 +25,13 @@ class BetweenTests(Method):
     }
 
     def engine(self, sample: Sample, rows: Rows, engine: Engine) -> Engine:
-        left, person = _last_negatives(sample.trial), sample.trial.person
-        return partial(IntervalModel, left=left[rows.source], person=person[rows.source])
+        left, person = _last_negatives(sample.trial)[rows.source], sample.trial.person[rows.source]
+        return partial(IntervalModel, left=left, person=person, pooled=self.options.pooled)
 
     def doubts(self, sample: Sample, estimate: Estimate) -> Iterator[str]:
-        risk, span = sample.trial.risk, min(sample.cox.spans)
-        gap = np.median((risk.stop - _last_negatives(sample.trial))[risk.event])
-        if gap > span / 3 and estimate.can_wane:
+        if (cases := sample.trial.n_events) < _FEW_INFECTIONS:
             yield (
-                f"the tests are too sparse to place the curve well: a typical infection is known "
-                f"only to within {gap:.3g}, while a curve spans {span:.3g}. Its "
-                "shape and the test of waning are rough"
-            )
-        if risk.event.sum() < _FEW_INFECTIONS:
-            yield (
-                f"with only {risk.event.sum()} infections between tests, efficacy tends to be "
+                f"with only {cases} infections between tests, efficacy tends to be "
                 "overstated, and the intervals are a little too narrow"
             )
 

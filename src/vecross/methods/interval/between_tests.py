@@ -11,7 +11,8 @@ concave in the jumps. For given coefficients the jumps are found by Newton's met
 on the few that are not zero, and the Cox model's engine then climbs this profile likelihood.
 
 A curve of steps could be fitted to the noise by moving jumps about between the tests. So for that
-curve the baseline hazard is level over a few long stretches, each of which has one jump.
+curve the baseline hazard is level over a few long stretches, each of which has one jump. If tests
+are sparse, free jumps bias even a line, so every curve then gets those stretches and a steps' grid.
 """
 
 import math
@@ -25,7 +26,7 @@ from scipy.optimize import nnls
 
 from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
 from vecross.base.errors import FitError
-from vecross.cox.curves import Curve
+from vecross.cox.curves import SEGMENTS, STEPS, Curve
 from vecross.cox.engine import CoxModel
 from vecross.cox.likelihood import Likelihood
 from vecross.cox.newton import Outcome, Point, solve
@@ -52,11 +53,13 @@ class IntervalModel(CoxModel):
         *,
         left: Floats,
         person: Ints,
+        pooled: bool,
         **options: Any,
     ) -> None:
         super().__init__(intervals, covariates, names, stratum, efron, **options)
         start, stop, event, dose = self.curves.place(intervals, self.spans)
         stratum = np.zeros(len(start), np.int64) if stratum is None else stratum
+        self.sparse = not pooled and np.median((stop - left)[event]) > min(self.spans) / 3
         # The baseline may jump at the time of any test, up to the last positive one. Each such row
         # is held as the complex number stratum + i time, because those sort as pairs do.
         negative = np.unique(stratum + 1j * np.minimum(left, stop[event].max()))
@@ -105,6 +108,13 @@ class IntervalModel(CoxModel):
         start, stop, event, dose = intervals
         stop = np.minimum(stop, stop[event].max())
         return np.where(stop > start, stop - dose, 0).clip(0)
+
+    def _grid(self, curve: Curve) -> Grid:
+        if self.sparse and curve.cuts not in self._grids and not curve.has_steps:
+            edges = curve.edges(self.spans[0])
+            finer = np.linspace(edges[:-1], edges[1:], STEPS // SEGMENTS, endpoint=False)
+            self._grids[curve.cuts] = StepGrid(self._table_sets, np.union1d(edges, finer))
+        return super()._grid(curve)
 
     def likelihood(self, curve: Curve) -> Likelihood:
         grid = self._grid(curve)
@@ -181,11 +191,11 @@ class _Block:
 class Profile(Likelihood):
     """The likelihood at the best jumps. Its information is less what estimating them absorbs."""
 
-    tolerance = 1e-8
-
     def __init__(self, model: _Jumps, grid: Grid, curve: Curve) -> None:
         super().__init__(grid, curve, model.covariates, False)
         self.model = model
+        # Steps are found slowly where the profile is not concave. This is 1% of a standard error.
+        self.tolerance = 1e-4 if curve.has_steps else 1e-8
 
         def part(sets: RiskSets, who: Ints) -> Likelihood:
             covariates = model.covariates
@@ -224,7 +234,7 @@ class Profile(Likelihood):
         Gives each such run's piece, its middle point, and its total share of the jump.
         """
         model, sets = self.model, self.ill.sets
-        cuts = sets.vaccinated[pieces, None] + sets.slack + np.append(0, self.curve.cuts)
+        cuts = sets.vaccinated[pieces, None] + sets.slack + self.grid.edges[:-1]
         jumps = np.flatnonzero(np.diff(model.row_of[points], prepend=-1, append=-1))
         ends = [sets.time[points].searchsorted(cuts, "right"), np.tile(jumps, (len(pieces), 1))]
         bounds = np.sort(np.hstack(ends)).clip(first[:, None], last[:, None])
