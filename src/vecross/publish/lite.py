@@ -25,7 +25,7 @@ _LOCK = "pyodide-lock.json"
 # Four counts need no more than these. SciPy, the largest package, can wait until a model is fitted.
 _AT_ONCE = ("numpy", "pandas", "matplotlib")
 _FOR_FILES = ("scipy", "charset-normalizer", "openpyxl", "et-xmlfile", "xlrd")
-_FOR_STUDIES = ("filelock", "threadpoolctl", "tqdm")
+_FOR_STUDIES = ("filelock", "tqdm")
 _FOR_LIFELINES = ("lifelines", "autograd", "autograd-gamma", "formulaic", "interface-meta")
 _FOR_FORMULAIC = ("narwhals", "typing-extensions", "wrapt")  # These Pyodide has.
 _FOR_THE_KERNEL = ("micropip", "ipython", "jedi", "comm")

@@ -7,7 +7,7 @@ import builtins
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,6 @@ class Study:
 
     def batch(self, replicates: range) -> tuple[range, pd.DataFrame]:
         """One worker's task. The range is returned too, since tasks finish in any order."""
-        from threadpoolctl import threadpool_limits
-
         people = self.replicates * sum(design.n for design in self.designs.values())
         if people >= _WORTH_COMPILING:
             with suppress(ImportError):  # the same numbers come without Numba, more slowly
@@ -74,7 +72,11 @@ class Study:
         # Freeing one large block makes glibc keep memory for reuse. Otherwise every trial's
         # arrays are returned to the system and faulted in again.
         np.empty(30_000_000, np.uint8)
-        with threadpool_limits(1):  # the matrices are too small to share between threads
+        with ExitStack() as stack:
+            if sys.platform != "emscripten":  # a browser has no threads
+                from threadpoolctl import threadpool_limits
+
+                stack.enter_context(threadpool_limits(1))  # the matrices are too small to share
             return replicates, pd.DataFrame([row for k in replicates for row in self.replicate(k)])
 
     def run(
