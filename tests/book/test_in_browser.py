@@ -1,5 +1,6 @@
 """A built site on Pyodide in Chromium: its chapters run, and its form keeps a trial private."""
 
+import difflib
 import json
 import re
 import time
@@ -89,6 +90,8 @@ def launch(tab, address, button):
 
 def words(notebook):
     cells = [cell for cell in notebook.cells if "nbval-ignore-output" not in tags(cell)]
+    # A student's checks are handed out with no output.
+    cells = [cell for cell in cells if "check(mine" not in cell.source]
     shown = [o for cell in cells for o in cell.get("outputs", [])]
     texts = [
         o.get("text")
@@ -101,7 +104,15 @@ def words(notebook):
 
 
 def numbers(notebook):
-    return re.findall(r"\d+(?:\.\d+)?", re.sub(r"\]\([^)]*\)", "", words(notebook)))
+    links_and_cells = r"\]\([^)]*\)|<ipython-input-\S*"
+    return re.findall(r"\d+(?:\.\d+)?", re.sub(links_and_cells, "", words(notebook)))
+
+
+def assert_same_numbers(ran, path):
+    stored = nbformat.read(path, 4)
+    lines = difflib.unified_diff(words(stored).splitlines(), words(ran).splitlines(), n=0)
+    assert "Traceback" not in words(ran), words(ran)[-3000:]
+    assert numbers(ran) == numbers(stored) != [], "\n".join(lines)
 
 
 @pytest.mark.parametrize("path", notebooks(ROOT), ids=lambda path: path.stem)
@@ -110,8 +121,7 @@ def test_a_chapter_runs_to_the_stored_numbers(tab, site, path):
     launch(tab, f"{site}notebooks/{path.stem}.html", "Run this chapter")
     ran = nbformat.reads(tab.evaluate(RUN), 4)
     print(f"{path.stem}: {time.perf_counter() - start:.0f} s")
-    assert "Traceback" not in words(ran), words(ran)[-3000:]
-    assert numbers(ran) == numbers(nbformat.read(path, 4))
+    assert_same_numbers(ran, path)
     assert tab.evaluate(UNFOLDED) == 0
 
 
@@ -150,9 +160,7 @@ def test_a_students_notebook_runs_from_the_opening_page(browser, serve, course):
     with serve(course / "lite") as address, browser.new_page() as tab:
         launch(tab, address, "Your first fit")
         ran = nbformat.reads(tab.evaluate(RUN), 4)
-    assert "Traceback" not in words(ran), words(ran)[-3000:]
-    stored = numbers(nbformat.read(course / "students/first_fit.ipynb", 4))
-    assert numbers(ran) == stored != []
+    assert_same_numbers(ran, course / "students/first_fit.ipynb")
 
 
 def test_each_look_ends_with_its_whole_figure_in_view(browser, serve, course):

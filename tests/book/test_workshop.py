@@ -222,6 +222,11 @@ def test_the_looks_tell_nothing_and_run_when_downloaded_from_the_site(short, tmp
     assert re.findall("Change with time: (p . 0...)", last)[0][4:] == "0.00"
 
 
+def test_a_stored_warning_names_no_file_of_the_instructors(short):
+    handout = next(short.glob("students/*first_fit.ipynb")).read_text(encoding="utf-8")
+    assert '"VecrossWarning: the piece' in handout and "ipykernel" not in handout
+
+
 def test_no_cell_looks_run_and_run_all_ends_outside_any_solution(folder, short):
     for path in [*folder.glob("instructor/**/*.ipynb"), *short.glob("lite/files/*.ipynb")]:
         assert not any(cell.get("execution_count") for cell in cells(path)), path

@@ -50,6 +50,9 @@ def tidy(notebook: NotebookNode) -> None:
             cell.metadata["jupyter"] = {"source_hidden": True}
         if "nbval-ignore-output" in kept:  # a progress bar, with its timings
             cell.outputs = []
+        for output in cell.get("outputs", []):
+            if output.get("name") == "stderr":  # A warning opens with the kernel's temporary file.
+                output.text = re.sub(r".*ipykernel_\d+\S*: ", "", output.text)
         if cell.cell_type == "markdown" and SOLUTION_HEADING.match(cell.source):
             cell.metadata["jp-MarkdownHeadingCollapsed"] = True
 
