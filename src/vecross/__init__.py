@@ -32,8 +32,8 @@ from typing import TYPE_CHECKING, Any
 from vecross.base import __version__ as __version__
 
 if TYPE_CHECKING:
-    from vecross.analysis.fitting import compare_models as compare_models
     from vecross.analysis.fitting import fit as fit
+    from vecross.analysis.ranking import compare_models as compare_models
     from vecross.analysis.result import Fit as Fit
     from vecross.analysis.strains import fit_strains as fit_strains
     from vecross.base.errors import FitError as FitError
@@ -52,8 +52,8 @@ if TYPE_CHECKING:
     from vecross.report.writing import write_report as write_report
     from vecross.simulate.design import Design as Design
     from vecross.simulate.design import Efficacy as Efficacy
-    from vecross.simulate.events import first_events as first_events
     from vecross.simulate.expected import expected_fit as expected_fit
+    from vecross.simulate.thinning import first_events as first_events
     from vecross.simulate.trials import simulate_trial as simulate_trial
     from vecross.trial.trial import Trial as Trial
 
@@ -62,7 +62,8 @@ _HOMES = {
     "base.errors": "FitError InputError VecrossWarning",
     "base.questions": "QuestionError",
     "analysis.strains": "fit_strains",
-    "analysis.fitting": "compare_models fit",
+    "analysis.fitting": "fit",
+    "analysis.ranking": "compare_models",
     "analysis.result": "Fit",
     "paper.examples": "example",
     "periods": "TwoPeriods two_period_power two_periods",
@@ -71,7 +72,7 @@ _HOMES = {
     "planning.solving": "DesignSolution solve_design",
     "report.writing": "write_report",
     "simulate.design": "Design Efficacy",
-    "simulate.events": "first_events",
+    "simulate.thinning": "first_events",
     "simulate.trials": "simulate_trial",
     "read.loading": "read_trial",
     "trial.trial": "Trial",

@@ -10,8 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from vecross.analysis.fitting import fit, fit_each, rank
+from vecross.analysis.fitting import fit
 from vecross.analysis.preparing import TrialOrData
+from vecross.analysis.ranking import fit_each, rank
 from vecross.analysis.result import Fit
 from vecross.base import checks
 from vecross.base.decisions import Decision

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from vecross.paper.reproduction import streams
-from vecross.simulate.streams import Lecuyer, Mersenne, NumpyStream
+from vecross.simulate.r_streams import Lecuyer, Mersenne
+from vecross.simulate.streams import NumpyStream
 
 
 def test_mersenne():

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from vecross import InputError
-from vecross.simulate.events import first_events
+from vecross.simulate.thinning import first_events
 
 
 def draw(hazard, start, stop, bound):

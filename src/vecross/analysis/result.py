@@ -15,11 +15,9 @@ from vecross.base.arrays import Flags, Times
 from vecross.base.errors import FitError, InputError
 from vecross.base.results import Crossing, WaningTest
 from vecross.cox.curves import Shape
-from vecross.model import conclusions
-from vecross.model.averaging import averaged
-from vecross.model.estimate import REACH, Estimate
+from vecross.model.conclusions import Waning
+from vecross.model.estimate import Estimate
 from vecross.model.regression import Regression
-from vecross.show import sentences, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +42,7 @@ class Fit:
 
     regression: Regression
     estimate: Estimate
-    waning: conclusions.Waning
+    waning: Waning
     doubts: tuple[str, ...]  # the warnings about this curve, and not about the data
     named: bool  # whether the user chose the shape
     groups: Mapping[str, "Fit"] = field(default_factory=dict)
@@ -328,17 +326,13 @@ class Fit:
             The columns of `by_period`, for the mean of f in each period, and `harm`, which is true
             where that is shown to be above zero.
         """
+        from vecross.model.whole_curve import harm, pieces_for_harm
+
         self.regression.allow("harm")
-        judged = self.estimate if self.model == "piecewise" else None
-        ends = checks.numbers("a time since vaccination", () if breaks is None else breaks, 0)
-        cuts = tuple(np.unique(ends[(ends > 0) & (ends * REACH < self.longest)]).tolist())
-        if cuts and "interval" not in self.regression.chosen:  # where pieces are too rough
-            with suppress(FitError):
-                judged = self.regression.estimate(Shape("piecewise", cuts), [])
-        judged = judged or self.shape_free
+        judged = pieces_for_harm(self.regression, self.estimate, breaks) or self.shape_free
         if judged is None:
             raise FitError("harm cannot be judged, because there is no shape-free curve")
-        return self._each(lambda curve: conclusions.harm(judged.groups()[curve.label]))
+        return self._each(lambda curve: harm(judged.groups()[curve.label]))
 
     @cached_property
     def shape_free(self) -> Estimate | None:
@@ -410,10 +404,9 @@ class Fit:
         from vecross.model.shape_checks import binned_residuals
 
         self.regression.allow("residuals")
-        bins = checks.whole("bins", bins, 2, 50)
-        naive = self.estimate.naive  # The average's covariance says how it moves with the score.
-        fitted = averaged(naive) if self.model == "free" else naive
-        return binned_residuals(self.regression.cox, fitted, bins)
+        return binned_residuals(
+            self.regression.cox, self.estimate, checks.whole("bins", bins, 2, 50)
+        )
 
     def nonlinearity_test(self) -> WaningTest:
         """Test whether the log hazard ratio departs from a straight line.
@@ -558,14 +551,13 @@ class Fit:
         summary
             Text, which a notebook shows as tables.
         """
-        from vecross.show.summary import summarize
+        from vecross.show.summary import findings, summarize
 
         curve, doubts = self._curve_and_warnings(at)
         if at is None and self.estimate.stepped:
             curve = self._each(Estimate.pieces)
-        lines = [sentences.waning(self.estimate, self.waning)]
-        lines += sentences.harm(self.estimate, self.harm_if_known(periods))
-        lines += [*sentences.same_curves(self.groups_test, self.level), *self.notes()]
+        lines = findings(self.estimate, self.waning, self.harm_if_known(periods), self.groups_test)
+        lines += self.notes()
         size, doubts = (self.n_participants, self.n_events), [*dict.fromkeys([*doubts, *warnings])]
         return summarize(self.regression, self.estimate, size, curve, lines, doubts, self.named)
 
@@ -577,12 +569,9 @@ class Fit:
         notes
             The sentences that follow the tests in `summary`.
         """
-        notes = [each.result for each in wording.choices(self.regression, self.estimate)]
-        if self.named and (free := self.shape_free):
-            pairs = [(own, free.groups()[label]) for label, own in self.estimate.groups().items()]
-            if any(conclusions.claims_too_much(*pair) for pair in pairs):
-                notes.append(sentences.claims_too_much(self.model))
-        return [note for note in notes if note]
+        from vecross.show.summary import notes
+
+        return notes(self.regression, self.estimate, self.shape_free if self.named else None)
 
     def harm_if_known(self, breaks: Times | None = None) -> pd.DataFrame:
         with suppress(InputError):

@@ -1,6 +1,5 @@
 """The record of how a file was read: its decisions, its warnings and its open questions."""
 
-import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -23,21 +22,6 @@ def guesses(reading: Sequence[Decision], opening: str = "Guess: ") -> list[str]:
         for about, taken, guessed in reading
         if guessed
     ]
-
-
-def in_full(reading: Sequence[Decision]) -> str:
-    """Every decision, as a table of two columns in plain text."""
-    width = 2 + max(len(about) for about, _, _ in reading)
-    return "\n".join(
-        textwrap.fill(
-            f"GUESS: {taken}" if guessed else taken,
-            100,
-            initial_indent=about.ljust(width),
-            subsequent_indent=" " * width,
-            break_on_hyphens=False,
-        )
-        for about, taken, guessed in reading
-    )
 
 
 @dataclass

@@ -17,7 +17,6 @@ from vecross.cox.curves import Curve, LogLinear, PaperSpline, Shape
 from vecross.cox.engine import CoxModel, Maximum
 from vecross.cox.likelihood import Known
 from vecross.model import inference
-from vecross.model.averaging import averaged
 from vecross.model.estimate import Clock, Estimate
 from vecross.model.method import Engine, Method, Sample
 from vecross.model.rows import Rows, covariate_matrix, strata_codes
@@ -102,7 +101,11 @@ class Regression(Sample):
         for method in self.methods:
             estimate = method.revise(self, estimate)
 
-        maximum = averaged(estimate.maximum) if shape.model == "free" else estimate.maximum
+        maximum = estimate.maximum
+        if shape.model == "free":
+            from vecross.model.averaging import averaged
+
+            maximum = averaged(maximum)
         profiled = self.options.limits == "profile" and shape.model != "free"
         if not (profiled or naive.diverged):
             return replace(estimate, limits=inference.WaldLimits(maximum))

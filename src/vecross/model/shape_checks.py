@@ -1,5 +1,6 @@
-"""Choosing and checking a curve's shape: a change point, residuals, and the test of a line."""
+"""Choosing and checking a curve's shape: a change point, a build-up, and the fit of a named one."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,17 @@ import pandas as pd
 from vecross.base.arrays import Floats
 from vecross.base.errors import FitError, InfiniteEstimate
 from vecross.base.results import WaningTest
-from vecross.cox.curves import Curve, Piecewise, PSpline, Shape
-from vecross.cox.engine import CoxModel, Maximum
+from vecross.cox.curves import STEPS, Curve, Piecewise, PSpline, Shape
+from vecross.cox.engine import CoxModel
 from vecross.cox.newton import solve
 from vecross.cox.smoothing import SPLINE, trend_contrast
+from vecross.model.averaging import averaged
+from vecross.model.estimate import Estimate
 from vecross.model.inference import chi_square
 from vecross.model.regression import Regression
+
+_BUILD_UP_Z = 2.6
+_MISFIT_Z, _NARROWER = 2.8, 3.0  # limits beyond which a named shape claims too much
 
 
 def nonlinearity(regression: Regression, df: float) -> WaningTest:
@@ -48,12 +54,14 @@ class _WithSteps(Curve):
         return np.hstack([self.steps.basis(s), self.curve.basis(s)])
 
 
-def binned_residuals(model: CoxModel, maximum: Maximum, bins: int) -> pd.DataFrame:
+def binned_residuals(model: CoxModel, estimate: Estimate, bins: int) -> pd.DataFrame:
     """Vaccinated cases, observed and expected, in equal bins of time since vaccination.
 
     Their difference is the score for adding a step in that bin, so its variance follows from the
     information, less what fitting the curve has absorbed.
     """
+    # The average's covariance says how it moves with the score.
+    maximum = averaged(estimate.naive) if estimate.shape.model == "free" else estimate.naive
     edges = np.linspace(0, model.sets.longest, bins + 1)
     for cut in maximum.curve.cuts:  # an edge very near a cut would leave a sliver between them
         edges[1:-1][np.abs(edges[1:-1] - cut) < 0.1 * edges[-1] / bins] = cut
@@ -107,3 +115,47 @@ def best_change_point(
         "too confident"
     )
     return ramp._replace(cuts=(best,))
+
+
+def build_up(free: Estimate) -> float:
+    """The time by which the hazard ratio has all but stopped falling, if its fall is clear."""
+    times = np.linspace(0, free.clock.longest, STEPS + 1)
+    times[0] = times[1] / 2  # the first step itself, which is steadier than the line back from it
+    rows, beta = free.contrast(times), free.maximum.point.beta
+    for k in range(1, STEPS // 2):
+        later = rows[k : k + STEPS // 4].mean(axis=0)
+        if (rows[k] - later) @ beta <= 0.1 * (rows[0] - later) @ beta:
+            fall, se = free.maximum.combine((rows[0] - later)[None])
+            # A table's own pieces fall only at their cuts.
+            cuts = [cut for cut in free.shape.cuts if cut < times[k]]
+            end = max(cuts, default=float(f"{times[k]:.2g}"))
+            return end if fall[0] > _BUILD_UP_Z * se[0] else 0.0
+    return 0.0
+
+
+def line_for(regression: Regression, free: Estimate) -> Estimate | None:
+    """The line that tests a shape-free curve for waning. It is right if efficacy is steady."""
+    if not free.can_wane:
+        return None
+    start = max(map(build_up, free.groups().values()))
+    # The build-up can have no slope of its own if it lies within one period of a table.
+    later = [Shape("loglinear", (start,), plateau) for plateau in (False, True) if start]
+    for shape in [*later, Shape("loglinear")]:
+        with suppress(FitError):
+            return regression.estimate(shape, [])
+    return None
+
+
+def claims_too_much(named: Estimate, free: Estimate) -> bool:
+    """Whether a named shape disagrees with the shape-free curve, or is far surer than it."""
+    shortest, longest = free.clock.shortest, free.clock.longest
+    edges = shortest + (longest - shortest) * np.array([0, 1, 4, 12, 24, 36, 48]) / 48
+    if free.shape.cuts:  # a table's own periods
+        edges = free.edges
+    ours, our_se = named.maximum.combine(named.mean_contrast(edges))
+    theirs, their_se = free.maximum.combine(free.mean_contrast(edges))
+    # If both are right, the variance of their difference is the difference of their variances.
+    # It is kept from vanishing, since neither is exactly efficient.
+    chance = np.sqrt(np.maximum(their_se**2 - our_se**2, their_se**2 / 2))
+    misfit = np.abs(ours - theirs) > _MISFIT_Z * chance
+    return bool(misfit.any() or (their_se > _NARROWER * our_se)[2:].any())

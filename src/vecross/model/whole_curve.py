@@ -1,16 +1,21 @@
-"""Summaries of a whole curve: averages, a simultaneous band, a crossing time, the baseline."""
+"""Summaries of a whole curve: averages, harm, a band, a crossing time, the baseline."""
+
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from vecross.base import checks
-from vecross.base.arrays import Floats
-from vecross.base.errors import InputError
+from vecross.base.arrays import Floats, Times
+from vecross.base.errors import FitError, InputError
 from vecross.base.results import Crossing
-from vecross.cox.curves import Curve
+from vecross.cox.curves import Curve, Shape
 from vecross.cox.engine import CoxModel, Maximum
-from vecross.model.estimate import Estimate, efficacy
+from vecross.model.estimate import REACH, Estimate, efficacy
 from vecross.model.inference import Interval
+from vecross.model.regression import Regression
+
+_EARLY_SHARE = 0.2  # the chance of false harm in the earlier half, against that in the later
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _BAND_DRAWS = 20_000
@@ -141,3 +146,35 @@ def baseline_hazard(cox: CoxModel, maximum: Maximum) -> pd.DataFrame:
         steps = steps * np.exp(to_zero)
     total = pd.Series(steps).groupby(stratum).cumsum()
     return pd.DataFrame({"time": cox.row_time, "cumulative_hazard": total}).set_axis(stratum)
+
+
+def pieces_for_harm(
+    regression: Regression, estimate: Estimate, breaks: Times | None
+) -> Estimate | None:
+    """A piecewise fit of the periods that the user gave, as breaks or as the curve's own cuts."""
+    ends = checks.numbers("a time since vaccination", () if breaks is None else breaks, 0)
+    cuts = tuple(np.unique(ends[(ends > 0) & (ends * REACH < estimate.clock.longest)]).tolist())
+    if cuts and "interval" not in regression.chosen:  # where pieces are too rough
+        with suppress(FitError):
+            return regression.estimate(Shape("piecewise", cuts), [])
+    return estimate if estimate.shape.model == "piecewise" else None
+
+
+def harm(estimate: Estimate) -> pd.DataFrame:
+    """Whether the mean log hazard ratio is above zero, in each piece or in each half of the range.
+
+    The periods in the later half share the one-sided level of an interval. Harm is seldom early,
+    so the earlier periods share only a fifth as much.
+    """
+    shortest, longest = estimate.clock.shortest, estimate.clock.longest
+    edges = estimate.edges if estimate.stepped else np.array([shortest, estimate.halfway, longest])
+    late = (edges[:-1] + edges[1:] >= shortest + longest) | (edges[1:] == longest)
+    share = np.where(late, 1 / late.sum(), _EARLY_SHARE / max(1, (~late).sum()))
+    rows = estimate.mean_contrast(edges)
+    shown = [
+        estimate.limits.interval(row[None], estimate.z(1 - part * (1 - estimate.level))).lower[0]
+        > 0
+        for row, part in zip(rows, share, strict=True)
+    ]
+    when: dict[str, Floats] = {"start": edges[:-1], "stop": edges[1:]}
+    return efficacy(when, estimate.limits.interval(rows, estimate.z())).assign(harm=shown)

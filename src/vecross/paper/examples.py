@@ -23,7 +23,7 @@ from vecross.paper.setting import changed, checked, efficacy_in_words, mean_slop
 from vecross.read.loading import read_trial
 from vecross.simulate.design import Design
 from vecross.simulate.plan_file import Source
-from vecross.simulate.streams import Mersenne
+from vecross.simulate.r_streams import Mersenne
 from vecross.simulate.trials import Simulated, enrol, follow
 from vecross.trial.trial import Trial
 

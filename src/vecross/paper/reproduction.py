@@ -24,7 +24,8 @@ from vecross.paper.scenarios import SCENARIOS, Scenario, design_names
 from vecross.paper.setting import LIMITS, changed, changes, checked, plan_keys, reach, used_by
 from vecross.simulate.design import Design
 from vecross.simulate.plan_file import Source
-from vecross.simulate.streams import Lecuyer, Mersenne, NumpyStream, Stream
+from vecross.simulate.r_streams import Lecuyer, Mersenne
+from vecross.simulate.streams import NumpyStream, Stream
 from vecross.study.runner import FORMAT_VERSION, Study, checked_replicates
 
 AUTHORS_SEED = 12511

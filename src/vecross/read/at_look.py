@@ -11,10 +11,11 @@ import numpy as np
 from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.read.codes import is_cnsr, read_flags
-from vecross.read.records import Records, guess_arms, with_default_visits
+from vecross.read.consistency import guess_arms
+from vecross.read.records import Records, with_default_visits
 from vecross.read.selection import ask_of_population
 from vecross.read.vocabulary import STATUS
-from vecross.trial.followup import begun_by, follow_up_at, known_by
+from vecross.trial.looks import begun_by, follow_up_at, known_by
 
 OF_THE_ROWS = ("size", "status", "codes", "cross-check", "flow")
 UNDATED = "at a look the flow does not count the others, as their rows have not been dated"

@@ -19,7 +19,8 @@ from vecross.read.labels import labelled, refuse_missing_codes
 from vecross.read.table import Table, key, quote
 from vecross.read.times import numbers, read_times
 from vecross.read.vocabulary import STARTS, word
-from vecross.trial.followup import FollowUp, known_by
+from vecross.trial.followup import FollowUp
+from vecross.trial.looks import known_by
 
 # Words for a case whose strain is not known, as `key` spells them.
 UNTYPED = re.compile(

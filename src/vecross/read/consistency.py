@@ -1,9 +1,9 @@
-"""What must agree within a record: a participant's rows, tests, and a flag with its time."""
+"""What must agree within a record: a participant's rows, tests, arm, and a flag with its time."""
 
 import numpy as np
 import pandas as pd
 
-from vecross.base.arrays import Floats, Ints
+from vecross.base.arrays import Flags, Floats, Ints
 from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.read.codes import yes_or_no
@@ -111,3 +111,28 @@ def check_flag(table: Table, follow: FollowUp) -> None:
         "or say so with codes (--codes CODE=never)"
     )
     table.refuse(wrong, name, cause, parts.get("vaccinated", parts.get("arm")))
+
+
+def check_blackout(table: Table, follow: FollowUp, ends: Floats) -> None:
+    """The appendix layout's Xstart and Xend come as a pair, in that order."""
+    xstart, xend, begins = table.parts["Xstart"], table.parts["Xend"], follow.visit
+    table.refuse(np.isinf(begins) & np.isfinite(ends), xstart, "has no value, but Xend has", xend)
+    unended = np.isinf(ends) & (begins < follow.stop)
+    table.refuse(unended, xend, "has no value, but Xstart has", xstart)
+    table.refuse(ends < begins - follow.close, xend, "is before Xstart", xstart)
+
+
+def guess_arms(follow: FollowUp, log: Log) -> Flags:
+    """The vaccine arm is those dosed at entry, or in a burst just after it that then dies out."""
+    wait, longest = follow.dose - follow.entry, (follow.stop - follow.entry).max()
+    opening = "There is no column of arms, so the vaccine arm is taken to be those vaccinated"
+    for limit in longest * np.array([0.01, 0.02, 0.05, 0.1]):
+        soon = ((wait > follow.close) & (wait <= limit)).sum()
+        later = ((wait > limit) & (wait <= 2 * limit)).sum()
+        if soon >= max(5, 0.05 * len(wait)) and later <= 0.02 * soon:
+            grace = wait[wait <= limit].max()
+            taken = f"{opening} no more than {grace:.4g} after entry, in the unit of the times."
+            log.note("arms", taken, guessed=True)
+            return wait <= grace
+    log.note("arms", f"{opening} at or before entry.", guessed=True)
+    return wait <= follow.close

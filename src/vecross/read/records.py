@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vecross.base.arrays import Flags, Floats, Ints
+from vecross.base.arrays import Floats, Ints
 from vecross.base.decisions import Log
 from vecross.base.errors import InputError
 from vecross.read.cells import identifiers
@@ -27,7 +27,7 @@ class Records(NamedTuple):
 def read_records(table: Table, log: Log) -> Records:
     """Read the column that plays each part, and check the columns against each other."""
     parts = table.parts
-    if parts.keys() & {"tstart", "left", "vacc_status"}:
+    if parts.keys() & {"tstart", "left", "vacc_status", "Xend"} or "arm" not in parts:
         from vecross.read import consistency
     arm = event = np.zeros(len(table.rows), dtype=bool)
     if "arm" in parts:
@@ -65,12 +65,12 @@ def read_records(table: Table, log: Log) -> Records:
         table.refuse(early, parts[part], "is before entry", parts.get(first))
     visit_end = times.values.get("Xend", follow.visit_end)
     if "Xend" in parts:
-        _check_blackout(table, follow, visit_end)
+        consistency.check_blackout(table, follow, visit_end)
     follow = follow._replace(dose=_doses(table, times.values, follow, log), visit_end=visit_end)
     if "right" in parts:
         follow = consistency.end_at_positive_test(table, follow, times.values["right"])
     if "arm" not in parts:
-        follow = follow._replace(vaccine_arm=guess_arms(follow, log))
+        follow = follow._replace(vaccine_arm=consistency.guess_arms(follow, log))
     follow = with_default_visits(follow)
 
     if "tstart" in parts:
@@ -94,15 +94,6 @@ def _people(table: Table, name: str) -> Ints:
         cause = f"is a duplicate of the id in row {first}, and this layout has one row each"
         table.refuse(again, name, cause)
     return person.astype(np.int64)
-
-
-def _check_blackout(table: Table, follow: FollowUp, ends: Floats) -> None:
-    """The appendix layout's Xstart and Xend come as a pair, in that order."""
-    xstart, xend, begins = table.parts["Xstart"], table.parts["Xend"], follow.visit
-    table.refuse(np.isinf(begins) & np.isfinite(ends), xstart, "has no value, but Xend has", xend)
-    unended = np.isinf(ends) & (begins < follow.stop)
-    table.refuse(unended, xend, "has no value, but Xstart has", xstart)
-    table.refuse(ends < begins - follow.close, xend, "is before Xstart", xstart)
 
 
 def with_default_visits(follow: FollowUp) -> FollowUp:
@@ -138,19 +129,3 @@ def _doses(table: Table, times: dict[str, Floats], follow: FollowUp, log: Log) -
         log.note("doses", taken, guessed=not told)
         return np.where(blank, entry, dose)
     return dose
-
-
-def guess_arms(follow: FollowUp, log: Log) -> Flags:
-    """The vaccine arm is those dosed at entry, or in a burst just after it that then dies out."""
-    wait, longest = follow.dose - follow.entry, (follow.stop - follow.entry).max()
-    opening = "There is no column of arms, so the vaccine arm is taken to be those vaccinated"
-    for limit in longest * np.array([0.01, 0.02, 0.05, 0.1]):
-        soon = ((wait > follow.close) & (wait <= limit)).sum()
-        later = ((wait > limit) & (wait <= 2 * limit)).sum()
-        if soon >= max(5, 0.05 * len(wait)) and later <= 0.02 * soon:
-            grace = wait[wait <= limit].max()
-            taken = f"{opening} no more than {grace:.4g} after entry, in the unit of the times."
-            log.note("arms", taken, guessed=True)
-            return wait <= grace
-    log.note("arms", f"{opening} at or before entry.", guessed=True)
-    return wait <= follow.close

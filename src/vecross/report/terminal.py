@@ -1,10 +1,12 @@
 """What `vecross fit` and `vecross check` print, as text or as JSON."""
 
 import json
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from vecross.base import decisions
+from vecross.base.decisions import Decision
 from vecross.base.words import columns
 from vecross.findings import Findings
 from vecross.report import further, phrases
@@ -47,7 +49,7 @@ def check_as_json(trial: Trial) -> str:
 
 def check_as_text(trial: Trial) -> str:
     doubts = "\n".join(f"Warning: {note}" for note in trial.warnings) or "No warnings."
-    reading = f"How the file was read\n{decisions.in_full(trial.reading)}"
+    reading = f"How the file was read\n{_in_full(trial.reading)}"
     flow, cases = _flow(trial)
     if isinstance(trial, CountTable):
         cases = _text(as_read(trial))
@@ -119,3 +121,18 @@ def _text(block: Block) -> str:
         return str(block)
     shown = block.frame.map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else str(cell))
     return f"{block.caption}\n{columns(shown.mask(block.frame.isna(), '-'))}"
+
+
+def _in_full(reading: Sequence[Decision]) -> str:
+    """Every decision, as a table of two columns in plain text."""
+    width = 2 + max(len(about) for about, _, _ in reading)
+    return "\n".join(
+        textwrap.fill(
+            f"GUESS: {taken}" if guessed else taken,
+            100,
+            initial_indent=about.ljust(width),
+            subsequent_indent=" " * width,
+            break_on_hyphens=False,
+        )
+        for about, taken, guessed in reading
+    )

@@ -45,7 +45,7 @@ def waning(estimate: Estimate, found: Waning) -> str:
     if not estimate.can_wane:
         return "A constant curve cannot wane, so there is no test of waning."
     if found.test is None:
-        return "The cases are too few for a test of waning."
+        return "The data hold too little for a test of waning."
     p, level = p_value(found.test.p), estimate.level
     if level != 0.95:
         p += f", judged at the {confidence(round(1 - level, 10))} level"

@@ -7,10 +7,12 @@ import pandas as pd
 
 from vecross.base import words
 from vecross.base.errors import counted
+from vecross.base.results import WaningTest
+from vecross.model.conclusions import Waning
 from vecross.model.estimate import Estimate
 from vecross.model.regression import Regression
-from vecross.show import wording
-from vecross.show.sentences import efficacy_table
+from vecross.model.shape_checks import claims_too_much
+from vecross.show import sentences, wording
 
 
 class Summary(str):
@@ -50,6 +52,22 @@ def _limits(lower: float, upper: float) -> str:
     return f"{words.significant(lower)} to {words.significant(upper)}"
 
 
+def findings(
+    estimate: Estimate, waning: Waning, harm: pd.DataFrame, groups_test: WaningTest | None
+) -> list[str]:
+    lines = [sentences.waning(estimate, waning), *sentences.harm(estimate, harm)]
+    return [*lines, *sentences.same_curves(groups_test, estimate.level)]
+
+
+def notes(regression: Regression, estimate: Estimate, free: Estimate | None) -> list[str]:
+    """What came of the analysis's choices, and of checking a named shape against `free`."""
+    said = [choice.result for choice in wording.choices(regression, estimate) if choice.result]
+    curves = estimate.groups().items()
+    if free and any(claims_too_much(own, free.groups()[label]) for label, own in curves):
+        said.append(sentences.claims_too_much(estimate.shape.model))
+    return said
+
+
 def summarize(
     regression: Regression,
     estimate: Estimate,
@@ -72,7 +90,7 @@ def summarize(
     if size[0]:
         counts = f"{size[0]:,} participants, {counts}"
     tables = [covariates_table(estimate)] if estimate.covariates else []
-    tables.append(efficacy_table(estimate, curve))
+    tables.append(sentences.efficacy_table(estimate, curve))
     closing = list(findings)
     if named:
         tables.insert(0, terms_table(estimate))

@@ -15,7 +15,7 @@ from vecross.base import checks
 from vecross.base.arrays import Flags, Floats, Ints, RiskIntervals
 from vecross.simulate.design import Design
 from vecross.simulate.events import HazardChanges, event_times
-from vecross.simulate.streams import Mersenne, NumpyStream, SideDraw, Stream
+from vecross.simulate.streams import NumpyStream, SideDraw, Stream
 from vecross.trial.followup import Counted, FollowUp, Rules, count
 
 
@@ -319,6 +319,8 @@ def simulate_trial(
     """
     stream: Stream
     if checks.choice("generator", generator, ("numpy", "mersenne")) == "mersenne":
+        from vecross.simulate.r_streams import Mersenne
+
         stream = Mersenne(checks.whole("seed", seed, 0, 2**31 - 1))
     else:
         stream = NumpyStream(None if seed is None else checks.whole("seed", seed))

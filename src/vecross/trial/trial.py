@@ -262,7 +262,7 @@ class Trial:
         Trial
             A new trial, whose follow-up ends at the look.
         """
-        from vecross.trial.followup import begun_by, known_by, time_of_case
+        from vecross.trial.looks import begun_by, known_by, time_of_case
 
         if (time is None) == (cases is None):
             raise InputError("An interim look needs either a time or a number of cases.")
