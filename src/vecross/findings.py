@@ -15,9 +15,10 @@ from vecross.analysis.preparing import TrialOrData
 from vecross.analysis.ranking import fit_each, rank
 from vecross.analysis.result import Fit
 from vecross.base import checks
+from vecross.base.command_options import ResultOptions, StrainOptions
 from vecross.base.decisions import Decision
 from vecross.base.errors import FitError, InputError, VecrossWarning, warn
-from vecross.base.options import CurveOptions, ResultOptions, StrainOptions, takes
+from vecross.base.options import CurveOptions, takes
 from vecross.base.results import Crossing, WaningTest
 from vecross.model.estimate import REACH, round_times
 from vecross.read.loading import read_provisionally

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import vecross
-from vecross.base.options import LESSON_PLANS
+from vecross.base.command_options import LESSON_PLANS
 from vecross.base.resources import DATA, ROOT
 from vecross.publish import slides
 

@@ -222,8 +222,8 @@ def test_the_looks_tell_nothing_and_run_when_downloaded_from_the_site(short, tmp
     assert re.findall("Change with time: (p . 0...)", last)[0][4:] == "0.00"
 
 
-def test_a_stored_warning_names_no_file_of_the_instructors(short):
-    handout = next(short.glob("students/*first_fit.ipynb")).read_text(encoding="utf-8")
+def test_a_stored_warning_names_no_file_of_the_instructors(folder):
+    handout = (folder / "students/first_fit.ipynb").read_text(encoding="utf-8")
     assert '"VecrossWarning: the piece' in handout and "ipykernel" not in handout
 
 

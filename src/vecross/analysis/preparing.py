@@ -79,22 +79,16 @@ def methods_for(trial: Trial, options: FitOptions) -> list[Method]:
     chosen = options.chosen()
     modules = ["interval" if trial.follow.left is not None else trial.layout_method]
     modules += [option.method for name, option in options.declared().items() if name in chosen]
-    return [
-        import_module(f"vecross.methods.{name}").METHOD(options)
-        for name in dict.fromkeys(modules)
-        if name
-    ]
+    names = dict.fromkeys(filter(None, modules))
+    return [import_module(f"vecross.methods.{name}").METHOD(options) for name in names]
 
 
 def _checked(given: FitOptions) -> FitOptions:
     """The options without those that only answer a question with a no."""
     checks.choice("ties", given.ties or "efron", ("efron", "breslow"))
     checks.choice("limits", given.limits or "wald", ("wald", "profile"))
-    declined = {
-        name: None
-        for name in ("cluster", "booster", "weights")
-        if str(getattr(given, name)).lower() == "none"
-    }
+    askable = ("cluster", "booster", "weights")
+    declined = {name: None for name in askable if str(getattr(given, name)).lower() == "none"}
     recurrent = True if given.recurrent else None
     return given.changed(level=checks.level(given.level), recurrent=recurrent, **declined)
 

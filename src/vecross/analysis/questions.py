@@ -29,14 +29,10 @@ def before_a_fit(trial: Trial, options: FitOptions, repeats: int) -> Iterator[Qu
         yield from _pooled_rows(trial, options)
         return
     if repeats and options.recurrent is None:
-        yield Question(
-            "recurrent",
-            f"{counted(repeats, 'participant is a case', 'participants are cases')} repeatedly.",
-            (
-                Answer("every episode counts", {"recurrent": True}),
-                Answer("only each person's first counts", {"recurrent": False}),
-            ),
-        )
+        cause = f"{counted(repeats, 'participant is a case', 'participants are cases')} repeatedly."
+        every = Answer("every episode counts", {"recurrent": True})
+        first = Answer("only each person's first counts", {"recurrent": False})
+        yield Question("recurrent", cause, (every, first))
     if options.booster is None:
         yield from _booster(trial)
     answered = options.robust or options.cluster or str(options.weights).lower() == "none"
@@ -75,15 +71,11 @@ def _booster(trial: Trial) -> Iterator[Question]:
     else:
         return
     for name in names[:1]:
-        yield Question(
-            "booster",
-            f"The column '{name}' seems to record boosters, whose protection would pass for that "
-            "of the first dose.",
-            (
-                Answer("it gives the time of each person's booster", {"booster": name}),
-                Answer("it does not, or boosters should be ignored", {"booster": "none"}),
-            ),
-        )
+        cause = f"The column '{name}' seems to record boosters"
+        cause += ", whose protection would pass for that of the first dose."
+        yes = Answer("it gives the time of each person's booster", {"booster": name})
+        no = Answer("it does not, or boosters should be ignored", {"booster": "none"})
+        yield Question("booster", cause, (yes, no))
 
 
 def _weights(trial: Trial, name: str) -> Iterator[Question]:
@@ -92,16 +84,10 @@ def _weights(trial: Trial, name: str) -> Iterator[Question]:
         return
     of_cases = weights[trial.risk.event]
     if of_cases.nunique() > 2 and of_cases.mean() > 3:
-        yield Question(
-            "weights",
-            f"The weights in '{name}' are whole numbers, and look like numbers of people.",
-            (
-                Answer("each row is one person, and they are sampling weights", {"robust": True}),
-                Answer(
-                    "each row is so many people", {"columns": {"count": name}, "weights": "none"}
-                ),
-            ),
-        )
+        cause = f"The weights in '{name}' are whole numbers, and look like numbers of people."
+        one = Answer("each row is one person, and they are sampling weights", {"robust": True})
+        many = Answer("each row is so many people", {"columns": {"count": name}, "weights": "none"})
+        yield Question("weights", cause, (one, many))
 
 
 def possible_clusters(trial: Trial) -> Iterator[str]:
@@ -130,12 +116,8 @@ def about_clusters(trial: Trial, names: list[str], residuals: Residuals) -> Iter
         expected *= (np.bincount(arm, observed) / np.bincount(arm, expected).clip(1e-9))[arm]
         lost = min(0.5, 2 / len(expected))
         if ((observed - expected) ** 2).sum() > _DESIGN_EFFECT * (1 - lost) * expected.sum():
-            yield Question(
-                "cluster",
-                f"The arm is the same within each value of '{name}', and those differ in risk.",
-                (
-                    Answer("they are what was randomised", {"cluster": name}),
-                    Answer("people were randomised one by one", {"cluster": "none"}),
-                ),
-            )
+            cause = f"The arm is the same within each value of '{name}', and those differ in risk."
+            yes = Answer("they are what was randomised", {"cluster": name})
+            no = Answer("people were randomised one by one", {"cluster": "none"})
+            yield Question("cluster", cause, (yes, no))
             return

@@ -269,7 +269,9 @@ class Fit:
             One row for each `time`. `change` is above zero if efficacy has waned. `se` is its
             standard error, and `lower` and `upper` are its limits.
         """
-        return self._each(lambda curve: curve.change(curve.times(at), curve.z(level)))
+        from vecross.model.whole_curve import change
+
+        return self._each(lambda curve: change(curve, curve.times(at), curve.z(level)))
 
     def attack_rate(self, at: Times | None = None, level: float | None = None) -> pd.DataFrame:
         """Estimate efficacy on the attack rate: one minus the mean of exp f from 0 to each time.
@@ -379,12 +381,7 @@ class Fit:
         from vecross.model.whole_curve import baseline_hazard
 
         self.regression.allow("placebo_hazard")
-        regression = self.regression
-        table = baseline_hazard(regression.cox, self.estimate.maximum)
-        if regression.options.by and regression.rows.stratum is not None:
-            table = table[table.index.isin(regression.rows.stratum[self.members])]
-        strata = regression.strata.iloc[table.index].set_axis(table.index)
-        return pd.concat([strata, table], axis=1).reset_index(drop=True)
+        return baseline_hazard(self.regression, self.estimate.maximum, self.members)
 
     def residuals(self, bins: int = 8) -> pd.DataFrame:
         """Compare the vaccinated cases with those that the curve expects, in bins of s.
@@ -551,15 +548,18 @@ class Fit:
         summary
             Text, which a notebook shows as tables.
         """
-        from vecross.show.summary import findings, summarize
+        from vecross.show import sentences, summary
 
         curve, doubts = self._curve_and_warnings(at)
         if at is None and self.estimate.stepped:
             curve = self._each(Estimate.pieces)
-        lines = findings(self.estimate, self.waning, self.harm_if_known(periods), self.groups_test)
-        lines += self.notes()
+        lines = [sentences.waning(self.estimate, self.waning)]
+        lines += sentences.harm(self.estimate, self.harm_if_known(periods))
+        lines += [*sentences.same_curves(self.groups_test, self.level), *self.notes()]
         size, doubts = (self.n_participants, self.n_events), [*dict.fromkeys([*doubts, *warnings])]
-        return summarize(self.regression, self.estimate, size, curve, lines, doubts, self.named)
+        return summary.summarize(
+            self.regression, self.estimate, size, curve, lines, doubts, self.named
+        )
 
     def notes(self) -> list[str]:
         """Say what came of the analysis's own choices, such as any added strata.

@@ -12,8 +12,9 @@ from vecross.analysis.fitting import fit_curve
 from vecross.analysis.preparing import TrialOrData, as_trial, first_cases, prepare
 from vecross.analysis.result import Fit
 from vecross.base import checks
+from vecross.base.command_options import StrainOptions
 from vecross.base.errors import FitError, InputError, warn
-from vecross.base.options import CurveOptions, FitOptions, StrainOptions, takes
+from vecross.base.options import CurveOptions, FitOptions, takes
 from vecross.base.results import WaningTest
 from vecross.methods.strains import OneStrain, Typing, shares
 from vecross.methods.strains.subdistribution import Subdistribution, unknown_doses

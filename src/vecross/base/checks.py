@@ -19,13 +19,9 @@ def number(
         value = float(value)
         if low < value < high or (not strict and value in (low, high)):
             return value
-    limits = [
-        f" {word} {limit:,.12g}"
-        for word, limit in zip(
-            ("above", "below") if strict else ("at least", "at most"), (low, high), strict=True
-        )
-        if math.isfinite(limit)
-    ]
+    sides = ("above", "below") if strict else ("at least", "at most")
+    bounds = zip(sides, (low, high), strict=True)
+    limits = [f" {side} {bound:,.12g}" for side, bound in bounds if math.isfinite(bound)]
     shown = f"{value:,.12g}" if isinstance(value, float) else repr(value)
     raise InputError(f"{name} must be a finite number{' and'.join(limits)}, not {shown}")
 

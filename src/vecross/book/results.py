@@ -29,10 +29,8 @@ class Results:
         if self.folder is not None:
             check_folder(self.folder)
             path = self.folder / "results.csv"
-            if (
-                path.exists()
-                and f"\n{notebook},{FORMAT_VERSION},".encode() not in path.read_bytes()
-            ):
+            mark = f"\n{notebook},{FORMAT_VERSION},".encode()
+            if path.exists() and mark not in path.read_bytes():
                 raise InputError(f"out must be another folder: {path} is not this notebook's")
 
     def save(self, rows: pd.DataFrame, settings: Mapping[str, Any]) -> None:
@@ -49,9 +47,8 @@ class Results:
             shared = {"notebook": self.notebook, "format_version": FORMAT_VERSION, **settings}
             whole = pd.DataFrame([shared]).merge(rows, how="cross")
             whole = whole.assign(**whole.select_dtypes(object).map(_plain))
-            write_files(
-                self.folder, {"results.csv": whole.to_csv(index=False, lineterminator="\n")}
-            )
+            text = whole.to_csv(index=False, lineterminator="\n")
+            write_files(self.folder, {"results.csv": text})
 
 
 def _plain(value: Any) -> Any:

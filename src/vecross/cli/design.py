@@ -4,8 +4,8 @@ import argparse
 import warnings
 from pathlib import Path
 
+from vecross.base.command_options import UNKNOWNS
 from vecross.base.errors import InputError, VecrossWarning
-from vecross.base.options import UNKNOWNS
 from vecross.base.resources import DATA
 from vecross.cli.reproduce import add_study, study_options
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from vecross.base.options import EXAMPLE_NAMES
+from vecross.base.command_options import EXAMPLE_NAMES
 from vecross.base.resources import check_ours, write_atomically
 
 

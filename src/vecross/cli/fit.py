@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from vecross.base import options
+from vecross.base.command_options import ResultOptions, StrainOptions
 from vecross.cli import flags
 from vecross.read.settings import ReadOptions
 
@@ -13,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add(parser, options.CurveOptions).add_argument(
         "--model", choices=options.MODELS, default="free", help="The curve (default: %(default)s)."
     )
-    for each in options.CoxOptions, options.FitOptions, options.StrainOptions:
+    for each in options.CoxOptions, options.FitOptions, StrainOptions:
         flags.add(parser, each)
-    add = flags.add(parser, options.ResultOptions).add_argument
+    add = flags.add(parser, ResultOptions).add_argument
     add("--flow", action="store_true", help="Give the participant flow, and cases by period.")
     add("--json", action="store_true", help="Print the results as one JSON object.")
 
@@ -27,7 +28,7 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
         "reading": flags.given(args, ReadOptions),
         "model": args.model,
         "options": flags.given(args, options.CurveOptions, options.FitOptions),
-        **flags.given(args, options.ResultOptions, options.StrainOptions),
+        **flags.given(args, ResultOptions, StrainOptions),
     }
 
 

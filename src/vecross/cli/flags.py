@@ -58,11 +58,8 @@ def _parsing(takes: str | tuple[str, ...]) -> dict[str, Any]:
     if takes in PAIRS:
         return {"action": "append", "metavar": takes}
     if takes.endswith(",..."):
-        return {
-            "action": "extend",
-            "type": times if takes == "TIME,..." else names,
-            "metavar": takes,
-        }
+        split = times if takes == "TIME,..." else names
+        return {"action": "extend", "type": split, "metavar": takes}
     types = {
         "TIME": float,
         "DF": float,

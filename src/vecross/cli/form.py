@@ -79,9 +79,8 @@ def _options(asked: dict[str, Any]) -> dict[str, Any]:
     given["columns"], given["codes"] = asked.get("columns", {}), {}
     for code, meaning in asked.get("codes", []):
         # The arm and the status may share a code. The reader takes "1." and "1" for the same.
-        given["codes"][code if given["codes"].get(code, meaning) == meaning else f"{code}."] = (
-            meaning
-        )
+        taken = given["codes"].get(code, meaning) != meaning
+        given["codes"][f"{code}." if taken else code] = meaning
     return given | asked.get("answers", {})
 
 
@@ -96,14 +95,8 @@ def _open(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     for name, column in table.frame.items():
         values = [text for text in map(_text, column.drop_duplicates()[: MOST_CODES + 2]) if text]
         codes = sorted(values) if len(values) <= MOST_CODES else []
-        columns.append(
-            {
-                "name": str(name),
-                "codes": codes,
-                "known": {"arm": _known(name, codes, ARM), "status": _known(name, codes, STATUS)},
-                "words": _words(column),
-            }
-        )
+        known = {"arm": _known(name, codes, ARM), "status": _known(name, codes, STATUS)}
+        columns.append({"name": str(name), "codes": codes, "known": known, "words": _words(column)})
     first_rows = table.frame.head(5).astype(object).map(_text)
     caption = f"The file has {counted(len(table.frame), 'row')}, and starts as follows."
     return {

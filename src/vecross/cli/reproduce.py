@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from vecross.base.options import PAPER_REPLICATES
+from vecross.base.command_options import PAPER_REPLICATES
 
 
 class _List(argparse.Action):

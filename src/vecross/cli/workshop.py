@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from vecross.base.options import LESSON_PLANS
+from vecross.base.command_options import LESSON_PLANS
 from vecross.cli.book import SERVE, add_browser
 
 

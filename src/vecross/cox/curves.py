@@ -94,22 +94,13 @@ class AfterBuildUp(Curve):
 
     @property
     def names(self) -> list[str]:
-        return [
-            "intercept",
-            "early level",
-            *["early slope"] * (not self.plateau),
-            *["trend"] * self.wanes,
-        ]
+        early = ["early level"] if self.plateau else ["early level", "early slope"]
+        return ["intercept", *early, "trend"] if self.wanes else ["intercept", *early]
 
     def basis(self, s: Floats) -> Floats:
         since = s - self.cuts[0]
-        terms = [
-            np.ones(len(s)),
-            since <= 0,
-            *[since.clip(max=0)] * (not self.plateau),
-            since.clip(0),
-        ]
-        return np.column_stack(terms[: len(self.names)])
+        early = [since <= 0] if self.plateau else [since <= 0, since.clip(max=0)]
+        return np.column_stack([np.ones(len(s)), *early, since.clip(0)])[:, : len(self.names)]
 
 
 @dataclass(frozen=True)

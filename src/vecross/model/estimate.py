@@ -151,12 +151,6 @@ class Estimate:
         start, stop = self.edges[:-1], self.edges[1:]
         return self.table({"start": start, "stop": stop}, self.log_hr((start + stop) / 2, self.z()))
 
-    def change(self, times: Floats, z: float) -> pd.DataFrame:
-        change = self.limits.interval(self.contrast(times) - self.contrast(np.zeros(1)), z)
-        return pd.DataFrame({"time": times} | change._asdict()).rename(
-            columns={"estimate": "change"}
-        )
-
     def coefficients(self, level: float | None = None) -> pd.DataFrame:
         interval = self.limits.interval(self.terms.to_numpy(), self.z(level))
         return pd.DataFrame(interval._asdict(), index=self.terms.index)

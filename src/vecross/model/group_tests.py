@@ -67,10 +67,7 @@ def _halves(estimates: Sequence[Estimate]) -> list[Floats]:
     if first >= last:
         return []
     halves = [estimate.mean_contrast(np.linspace(first, last, 3)) for estimate in estimates]
-    if all(
-        estimate.coef_index[0] in estimate.naive.likelihood.known.held_at_zero
-        for estimate in estimates
-    ):
+    if all(each.coef_index[0] in each.naive.likelihood.known.held_at_zero for each in estimates):
         return [np.diff(rows, axis=0) for rows in halves]
     return halves
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from vecross.base import checks
-from vecross.base.arrays import Floats, Times
+from vecross.base.arrays import Flags, Floats, Times
 from vecross.base.errors import FitError, InputError
 from vecross.base.results import Crossing
 from vecross.cox.curves import Curve, Shape
-from vecross.cox.engine import CoxModel, Maximum
+from vecross.cox.engine import Maximum
 from vecross.model.estimate import REACH, Estimate, efficacy
 from vecross.model.inference import Interval
 from vecross.model.regression import Regression
@@ -26,6 +26,12 @@ def points(curve: Curve, start: float, stop: float, n: int) -> Floats:
     """Equally spaced times, with the curve's cuts among them."""
     cuts = [cut for cut in curve.cuts if start < cut < stop]
     return np.union1d(np.linspace(start, stop, n), cuts)
+
+
+def change(estimate: Estimate, times: Floats, z: float) -> pd.DataFrame:
+    contrast = estimate.contrast(times) - estimate.contrast(np.zeros(1))
+    value, se, lower, upper = estimate.limits.interval(contrast, z)
+    return pd.DataFrame({"time": times, "change": value, "se": se, "lower": lower, "upper": upper})
 
 
 def attack_rate(estimate: Estimate, times: Floats, z: float) -> pd.DataFrame:
@@ -132,9 +138,9 @@ def time_below(estimate: Estimate, threshold: float, z: float) -> Crossing:
     return Crossing(time, lower, first_fall(2, max(k - 1, reached))[1])
 
 
-def baseline_hazard(cox: CoxModel, maximum: Maximum) -> pd.DataFrame:
-    """Breslow's cumulative hazard, indexed by stratum, and moved to covariates of zero."""
-    likelihood = maximum.likelihood
+def baseline_hazard(regression: Regression, maximum: Maximum, members: Flags) -> pd.DataFrame:
+    """Breslow's cumulative hazard in the strata of these rows, moved to covariates of zero."""
+    cox, likelihood = regression.cox, maximum.likelihood
     stratum, steps = cox.row_stratum, likelihood.hazard(likelihood.at(maximum.point.beta))
     if cox.covariates is not None:
         to_zero = -cox.means[stratum] @ maximum.point.beta[len(maximum.curve.names) :]
@@ -145,7 +151,11 @@ def baseline_hazard(cox: CoxModel, maximum: Maximum) -> pd.DataFrame:
             )
         steps = steps * np.exp(to_zero)
     total = pd.Series(steps).groupby(stratum).cumsum()
-    return pd.DataFrame({"time": cox.row_time, "cumulative_hazard": total}).set_axis(stratum)
+    table = regression.strata.iloc[stratum].reset_index(drop=True)
+    table = table.assign(time=cox.row_time, cumulative_hazard=total)
+    if regression.options.by and regression.rows.stratum is not None:
+        return table[np.isin(stratum, regression.rows.stratum[members])].reset_index(drop=True)
+    return table
 
 
 def pieces_for_harm(
@@ -171,10 +181,7 @@ def harm(estimate: Estimate) -> pd.DataFrame:
     late = (edges[:-1] + edges[1:] >= shortest + longest) | (edges[1:] == longest)
     share = np.where(late, 1 / late.sum(), _EARLY_SHARE / max(1, (~late).sum()))
     rows = estimate.mean_contrast(edges)
-    shown = [
-        estimate.limits.interval(row[None], estimate.z(1 - part * (1 - estimate.level))).lower[0]
-        > 0
-        for row, part in zip(rows, share, strict=True)
-    ]
+    strict = [estimate.z(1 - part * (1 - estimate.level)) for part in share]
+    shown = [each.lower[0] > 0 for each in map(estimate.limits.interval, rows[:, None], strict)]
     when: dict[str, Floats] = {"start": edges[:-1], "stop": edges[1:]}
     return efficacy(when, estimate.limits.interval(rows, estimate.z())).assign(harm=shown)

@@ -14,8 +14,8 @@ import pandas as pd
 
 from vecross.analysis.fitting import fit
 from vecross.base import checks
+from vecross.base.command_options import EXAMPLE_NAMES
 from vecross.base.errors import FitError, InputError, VecrossWarning
-from vecross.base.options import EXAMPLE_NAMES
 from vecross.base.resources import DATA
 from vecross.paper import paper_table
 from vecross.paper.scenarios import EXAMPLES, years
@@ -94,7 +94,7 @@ def volunteers(file: str | PathLike[str] | None = None) -> pd.DataFrame:
         return example("toy")
     try:
         trial = read_trial(file, unit="days")
-        if not any(each.taken.startswith("the appendix layout") for each in trial.reading):
+        if np.isnan(trial.follow.visit_end).any():
             raise InputError("it needs the columns arm, entry, Xstart, Xend, eventtime and status")
         with warnings.catch_warnings(action="ignore"):
             # Newton's method by hand would never end where there is no maximum.
@@ -351,11 +351,6 @@ def table3() -> pd.DataFrame:
 def save_table3(folder: Path) -> pd.DataFrame:
     """Write Table 3 as it is printed, and also unrounded. Return the unrounded numbers."""
     numbers = table3()
-    paper_table.save_files(
-        folder,
-        {
-            "table3.csv": paper_table.as_csv(numbers),
-            **paper_table.table_files(ExampleTrials().table()),
-        },
-    )
+    printed = paper_table.table_files(ExampleTrials().table())
+    paper_table.save_files(folder, {"table3.csv": paper_table.as_csv(numbers), **printed})
     return numbers

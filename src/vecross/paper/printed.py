@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vecross.base.command_options import PAPER_REPLICATES
 from vecross.base.errors import InputError
-from vecross.base.options import PAPER_REPLICATES
 from vecross.base.resources import DATA
 from vecross.paper.estimands import times
 from vecross.paper.scenarios import Scenario

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from vecross.base import checks
+from vecross.base.formats import duration
 from vecross.base.options import PER_YEAR
-from vecross.base.words import duration
 from vecross.paper.scenarios import EXAMPLES
 from vecross.simulate import plan_file
 from vecross.simulate.design import MAX_PARTICIPANTS, Design, Efficacy

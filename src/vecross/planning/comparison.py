@@ -17,8 +17,9 @@ from matplotlib.lines import Line2D
 from vecross import style
 from vecross.base import checks
 from vecross.base.errors import warn
+from vecross.base.formats import confidence, duration
 from vecross.base.resources import write_files
-from vecross.base.words import MODEL_NAMES, confidence, duration
+from vecross.base.words import MODEL_NAMES
 from vecross.planning import design_text, earlier, measures
 from vecross.planning.plan import Plan
 from vecross.simulate.design import Design
@@ -201,9 +202,8 @@ class _Drawing:
     def by_design(self, ax: Axes, measure: str, model: str = "", scale: float = 1) -> None:
         """One row for each design, with the measure at its last time."""
         for y, (name, line_style) in enumerate(self.line_styles.items()):
-            rows = (
-                measures.select(self.results, name, measure, model).dropna(subset="value").tail(1)
-            )
+            rows = measures.select(self.results, name, measure, model)
+            rows = rows.dropna(subset="value").tail(1)
             for value, mcse in scale * rows[["value", "mcse"]].to_numpy():
                 ax.errorbar(value, y, xerr=1.96 * mcse, clip_on=False, **line_style)
             if rows.empty:
@@ -219,9 +219,8 @@ class _Drawing:
         span = np.ptp(times) or times[0] or 1  # a single time still needs an axis of some width
         shifts = (np.arange(count) - (count - 1) / 2) * span * min(0.015, 0.08 / count)
         for shift, (name, line_style) in zip(shifts, self.line_styles.items(), strict=True):
-            numbers = measures.select(self.results, name, measure, self.model)[
-                ["value", "mcse"]
-            ].to_numpy()
+            rows = measures.select(self.results, name, measure, self.model)
+            numbers = rows[["value", "mcse"]].to_numpy()
             # A wild extrapolation is left out, since it would overflow the axis.
             value, mcse = scale * np.where(np.abs(numbers) < 1e100, numbers, np.nan).T
             ax.errorbar(times + shift, value, yerr=1.96 * mcse, **line_style)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.base.words import MODEL_NAMES, duration
+from vecross.base.formats import duration
+from vecross.base.words import MODEL_NAMES
 from vecross.planning.goal import Goal
 from vecross.planning.measures import select
 from vecross.planning.plan import Plan

@@ -17,8 +17,8 @@ import pandas as pd
 
 from vecross.base import checks
 from vecross.base.arrays import Floats
+from vecross.base.command_options import UNKNOWNS
 from vecross.base.errors import InputError, warn
-from vecross.base.options import UNKNOWNS
 from vecross.base.resources import write_files
 from vecross.cox.curves import Constant
 from vecross.planning import design_text, earlier, measures

@@ -30,8 +30,8 @@ from nbformat import NotebookNode
 from PIL import Image
 
 from vecross import style
+from vecross.base.command_options import LESSON_PLANS
 from vecross.base.errors import InputError
-from vecross.base.options import LESSON_PLANS
 from vecross.base.resources import ROOT, WORKSHOP
 from vecross.publish.chapters import EXERCISE_HEADING, SOLUTION_HEADING, outputs, role, tags
 from vecross.publish.sources import LINK, chapter_numbers, read_text

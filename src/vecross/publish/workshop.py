@@ -13,8 +13,8 @@ from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
 from vecross.base import checks
+from vecross.base.command_options import EXAMPLE_NAMES, LESSON_PLANS
 from vecross.base.errors import InputError
-from vecross.base.options import EXAMPLE_NAMES, LESSON_PLANS
 from vecross.base.resources import ROOT, WORKSHOP, check_folder, write_atomically
 from vecross.paper.examples import example_csv
 from vecross.publish import lite, slides, wheels

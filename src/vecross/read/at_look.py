@@ -5,16 +5,19 @@ speaks only of the file's form or of the options, and never of what a row holds.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from vecross.base.decisions import Log
 from vecross.base.errors import InputError
+from vecross.read.cells import distinct
 from vecross.read.codes import is_cnsr, read_flags
 from vecross.read.consistency import guess_arms
 from vecross.read.records import Records, with_default_visits
 from vecross.read.selection import ask_of_population
-from vecross.read.vocabulary import STATUS
+from vecross.read.table import Table, key
+from vecross.read.vocabulary import STATUS, word
 from vecross.trial.looks import begun_by, follow_up_at, known_by
 
 OF_THE_ROWS = ("size", "status", "codes", "cross-check", "flow")
@@ -49,6 +52,17 @@ def read_again(whole: Records, whole_log: Log, look: float) -> tuple[Records, Lo
     table = table.with_columns(cells | {parts["status"]: cells[parts["status"]].astype(object)})
     follow = with_default_visits(follow)
     return Records(table, whole.times._replace(values=times, meanings={}), follow), log
+
+
+def options_so_far(table: Table) -> dict[str, Any]:
+    """The options that repeat the reading, without the codes of outcomes that are yet to occur."""
+    options, name = table.given.record(), table.parts["status"]
+    cells, labels = distinct(table.frame[name])[0], table.about(name).labels
+    seen = {word(text) for cell in cells for text in (cell, labels.get(cell))}
+    codes = options.pop("codes", {})
+    if codes := {c: m for c, m in codes.items() if key(m) not in STATUS or word(c) in seen}:
+        options["codes"] = codes
+    return options
 
 
 def _refuse_far_look(whole: Records, look: float) -> None:

@@ -27,13 +27,8 @@ def yes_or_no(table: Table, name: str) -> Floats | None:
     values, which = distinct(table.frame[name])
     if len(values) > 20:
         return None
-    usual, labels = usual_words(FLAG), table.about(name).labels
-    flags = [
-        np.nan
-        if value is None
-        else usual.get(word(labels.get(value, value)), usual.get(word(value)))
-        for value in values
-    ]
+    usual, labels = {**usual_words(FLAG), word(None): np.nan}, table.about(name).labels
+    flags = [usual.get(word(labels.get(value, value)), usual.get(word(value))) for value in values]
     return None if None in flags else np.array(flags, dtype=float)[which]
 
 

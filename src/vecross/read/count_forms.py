@@ -13,7 +13,8 @@ from vecross.base.errors import InputError
 from vecross.base.questions import Answer
 from vecross.read.cells import distinct
 from vecross.read.columns import categories
-from vecross.read.layouts import FORMS, NAMES, lacking
+from vecross.read.lacking import FORMS, lacking
+from vecross.read.layouts import NAMES
 from vecross.read.period_labels import with_ends
 from vecross.read.table import SIZE, Table, key, listing, quote, shown
 from vecross.read.times import Times, numbers, read_times, unit_of

@@ -40,14 +40,6 @@ LAYOUTS = {
     "interval": ("entry left right vaccinated", f"id {OPTIONAL} status count"),
 }
 POPULATION = re.compile(r"(pprot|fas|m?itt|eff|saf|rand|anl\d\d)fl")  # as `key` spells them
-FORMS = (
-    "A table of counts needs arm, start, stop, cases and person_time (or n, for people). For a "
-    "cell such as 21/1000, give its column as both cases and person_time (or n). For labels such "
-    "as 'Year 2', give period in place of start and stop. For arms side by side, give "
-    "vaccine_cases, placebo_cases, vaccine_person_time and placebo_person_time. For the numbers "
-    "under an incidence curve, give time, at_risk and cases. Name each with columns (--columns "
-    "cases=NAME,person_time=NAME)."
-)
 
 
 def readings(table: Table, columns: Mapping[str, str], parallel: bool) -> list[Table]:
@@ -82,7 +74,9 @@ def readings(table: Table, columns: Mapping[str, str], parallel: bool) -> list[T
             others = [name for name in found[part] if name not in parts.values()]
             fitting += [replace(fitting[-1], parts=parts | {part: name}) for name in others]
     if not fitting:
-        raise InputError(_explain(table, *min(misses)[1:]))
+        from vecross.read.lacking import no_layout
+
+        raise InputError(no_layout(table, *min(misses)[1:]))
     return fitting
 
 
@@ -90,6 +84,8 @@ def _part_called(name: str) -> str:
     for part, names in SPELLINGS.items():
         if key(name) in map(key, names.split()):
             return part
+    from vecross.read.lacking import FORMS
+
     raise InputError(
         f"columns: {quote(name)} is not one of our names for participants' columns, which go on "
         f"the left, as in entry=RANDDT. They are {listing(SPELLINGS)}. {FORMS}"
@@ -111,31 +107,3 @@ def _parts_of(
         waived = ["vaccinated", *(["entry"] if parallel and "duration" in needed else [])]
         return [part for part in needed if part not in waived] + ["arm"], waived + optional
     return needed, optional
-
-
-def lacking(layout: str, missing: list[str], table: Table) -> str:
-    """The message for a table that comes nearest to this layout, but has not all its columns."""
-    noun = "column" if len(missing) == 1 else "columns"
-    return (
-        f"The nearest layout is the {layout} one, and the data lack its {noun} "
-        f"{listing(missing)}. The columns found are {listing(table.frame.columns)}. If one of "
-        f"them has another name, say so with columns (--columns {missing[0]}=NAME)."
-    )
-
-
-def _explain(table: Table, layout: str, missing: list[str], spare: list[str]) -> str:
-    """Why no layout of participants fits. The nearest has no use for the `spare` names."""
-    if spare:
-        return f"columns: {listing(spare)} cannot be used in the {layout} layout."
-    message = lacking(layout, missing, table)
-    if "eventtime" in missing:
-        message += " For the length of follow-up in place of its end, use --columns duration=NAME."
-    if missing == ["vaccinated"]:
-        message += (
-            " If only the placebo arm's doses are given, use --columns placebo_vaccinated=NAME."
-            " If it is in another file, such as ADSL, give subjects (--subjects). If nobody "
-            "crossed over, set parallel=True (--parallel)."
-        )
-    if "status" in missing and len(missing) > 1 and len(table.rows) <= 100:
-        return f"The file is short, so it may hold counts. {FORMS}\nIf it holds people: {message}"
-    return message

@@ -16,7 +16,6 @@ from vecross.read.cells import distinct, identifiers
 from vecross.read.codes import flag_for, is_cnsr
 from vecross.read.records import Records
 from vecross.read.table import Table, key
-from vecross.read.vocabulary import STATUS, word
 from vecross.trial.followup import FollowUp, Rules
 from vecross.trial.trial import Trial
 
@@ -112,15 +111,10 @@ class TableSource:
 
     @property
     def options(self) -> dict[str, Any]:
-        """The options that repeat the reading. A look omits the codes of outcomes yet to occur."""
-        options, table = self.table.given.record(), self.table
-        if self.look < np.inf and (codes := options.pop("codes", None)):
-            name = table.parts["status"]
-            cells, labels = distinct(table.frame[name])[0], table.about(name).labels
-            seen = {word(text) for cell in cells for text in (cell, labels.get(cell))}
-            if codes := {c: m for c, m in codes.items() if key(m) not in STATUS or word(c) in seen}:
-                options["codes"] = codes
-        return options
+        """The options that repeat the reading."""
+        from vecross.read.at_look import options_so_far
+
+        return options_so_far(self.table) if self.look < np.inf else self.table.given.record()
 
     def at_look(self, look: float) -> Trial:
         """The trial as it would have been read at that time."""

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from vecross.analysis.result import Fit
+from vecross.base.formats import confidence, percent
 from vecross.base.options import PER_YEAR
-from vecross.base.words import confidence, percent
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
 from vecross.show.blocks import Table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
-from vecross.base.words import capital, confidence
+from vecross.base.formats import capital, confidence
 from vecross.findings import Findings
 from vecross.model.estimate import Clock
 from vecross.report import by_period, repeating, sections, terminal

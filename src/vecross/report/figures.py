@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from vecross import style
 from vecross.base.errors import counted
-from vecross.base.words import confidence, percent
+from vecross.base.formats import confidence, percent
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
 from vecross.report.by_period import exposure, with_rates

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vecross.base import words
+from vecross.base import formats, words
 from vecross.base.errors import counted
 from vecross.base.results import WaningTest
 from vecross.findings import Findings
 from vecross.report import phrases
-from vecross.show import sentences
 from vecross.show.blocks import Block, Choice, Lead, Table
 from vecross.show.method_wording import booster_gap
-from vecross.show.sentences import efficacy_table
+from vecross.show.sentences import efficacy_table, waning
 
 STRAINS = "Efficacy by strain"
 
@@ -77,13 +76,14 @@ def headline(findings: Findings) -> Iterator[str | Lead]:
         halves = [own.estimate.halfway, own.longest]
         periods = own.estimate.pieces() if own.estimate.stepped else own.by_period(halves)
         efficacy = phrases.estimates(own.estimate, periods)
-        waning = sentences.waning(own.estimate, own.waning)
-        yield Lead(f"{opening}, estimated efficacy is {efficacy}.", waning)
+        yield Lead(
+            f"{opening}, estimated efficacy is {efficacy}.", waning(own.estimate, own.waning)
+        )
     if test := strains.test:
         what = "waning" if strains.relative or fit.relative else "efficacy"
-        verdict = words.evidence(test, fit.level)
-        yield Lead(f"{verdict} that {what} differs between strains ({words.p_value(test.p)}).")
-        if words.rejects(test, fit.level):
+        verdict = formats.evidence(test, fit.level)
+        yield Lead(f"{verdict} that {what} differs between strains ({formats.p_value(test.p)}).")
+        if formats.rejects(test, fit.level):
             yield (
                 "The curve for all strains together mixes them. If the mix changed during the "
                 "trial, that curve can show waning that no strain has."
@@ -148,7 +148,7 @@ def _frailty(findings: Findings) -> Iterator[Block]:
     if fit.relative:
         measure, ends = "hazard ratio", ratios.map("{:.3g}".format)
     else:
-        measure, ends = "efficacy", (1 - ratios).map(words.percent)
+        measure, ends = "efficacy", (1 - ratios).map(formats.percent)
     table = profile.drop(columns=["loglik", "first", "last"])
     table["variance"] = profile["variance"].map("{:g}".format)
     gain = profile["loglik"] - profile["loglik"].iloc[0]
@@ -180,7 +180,7 @@ def _strains(findings: Findings) -> Iterator[Block]:
         yield Table(table, f"Waning against strain '{name}', whose level of efficacy is unknown")
     if test := strains.test:
         what = "wane alike" if strains.relative or findings.fit.relative else "are the same"
-        yield f"Test that the strains' curves {what} ({test.method}): {words.tested(test)}."
+        yield f"Test that the strains' curves {what} ({test.method}): {formats.tested(test)}."
     else:
         yield "There is no test between strains, which needs two finite fits at the same times."
     if strains.typed is not None:
@@ -213,4 +213,4 @@ def _strain_table(findings: Findings) -> pd.DataFrame:
 
 
 def _p(test: WaningTest | None) -> str:
-    return words.p_value(test.p) if test else ""
+    return formats.p_value(test.p) if test else ""

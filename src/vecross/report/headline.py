@@ -7,11 +7,11 @@ import numpy as np
 from vecross.analysis.result import Fit
 from vecross.base import decisions
 from vecross.base.errors import counted
-from vecross.base.words import MODEL_NAMES, capital, confidence, sentence
+from vecross.base.formats import capital, confidence, sentence
+from vecross.base.words import MODEL_NAMES
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
 from vecross.report import by_period, figures, further, phrases
-from vecross.report.by_period import as_read
 from vecross.report.repeating import look_time
 from vecross.show import sentences, wording
 from vecross.show.blocks import Block, Lead, Points, Table
@@ -57,7 +57,7 @@ def section(findings: Findings) -> Iterator[Block]:
     yield Points([*_estimates(findings), *_basis(findings)])
     yield figures.curves(fit.estimate, findings.threshold)
     if isinstance(findings.trial, CountTable):
-        frame, caption, _ = as_read(findings.trial, fit.level)
+        frame, caption, _ = by_period.as_read(findings.trial, fit.level)
         yield Table(frame.rename(columns=capital), f"{caption}.")
 
 

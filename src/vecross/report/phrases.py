@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from vecross.base import words
+from vecross.base.formats import confidence, duration, evidence, rounded, tested
 from vecross.base.results import Crossing, WaningTest
-from vecross.base.words import confidence, duration, rounded
 from vecross.findings import Findings
 from vecross.model.estimate import Estimate
 from vecross.show.sentences import efficacy_table, period
@@ -35,8 +35,8 @@ def estimates(estimate: Estimate, table: pd.DataFrame) -> str:
 
 def nonlinearity(test: WaningTest, level: float) -> str:
     return (
-        f"{words.evidence(test, level)} that the log hazard ratio departs from a straight line "
-        f"({test.method} test of the P-spline: {words.tested(test)})."
+        f"{evidence(test, level)} that the log hazard ratio departs from a straight line "
+        f"({test.method} test of the P-spline: {tested(test)})."
     )
 
 

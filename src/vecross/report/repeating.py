@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from vecross.base import checks
-from vecross.base.options import ANALYSIS_OPTIONS, CurveOptions, Option, Options, flag
-from vecross.base.words import confidence, duration, listed, rounded
+from vecross.base.command_options import ANALYSIS_OPTIONS
+from vecross.base.formats import confidence, duration, rounded
+from vecross.base.options import CurveOptions, Option, Options, flag
+from vecross.base.words import listed
 from vecross.cox.curves import STEPS
 from vecross.cox.smoothing import LEVEL_SD
 from vecross.findings import Findings

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from vecross import style
-from vecross.base.words import MODEL_NAMES, capital, confidence, duration, tested
+from vecross.base.formats import capital, confidence, duration, tested
+from vecross.base.words import MODEL_NAMES
 from vecross.findings import Findings
 from vecross.model.estimate import round_times
 from vecross.report import by_period, figures, further, headline, phrases

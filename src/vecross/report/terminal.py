@@ -5,9 +5,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from vecross.base import decisions
-from vecross.base.decisions import Decision
-from vecross.base.words import columns
+from vecross.base.decisions import Decision, guesses
+from vecross.base.formats import columns
 from vecross.findings import Findings
 from vecross.report import further, phrases
 from vecross.report.by_period import as_read
@@ -84,7 +83,7 @@ def as_json(findings: Findings) -> str:
 def as_text(findings: Findings, flow: bool) -> str:
     """The fit's summary, with every warning, and a block for each thing that was asked for."""
     fit, settings = findings.fit, findings.settings
-    blocks: list[Block] = ["\n".join(decisions.guesses(findings.reading))]
+    blocks: list[Block] = ["\n".join(guesses(findings.reading))]
     if isinstance(findings.trial, CountTable):
         blocks.append(as_read(findings.trial, fit.level))
     blocks.append(fit.summary(settings["at"], settings["periods"], findings.warnings))
@@ -126,13 +125,8 @@ def _text(block: Block) -> str:
 def _in_full(reading: Sequence[Decision]) -> str:
     """Every decision, as a table of two columns in plain text."""
     width = 2 + max(len(about) for about, _, _ in reading)
-    return "\n".join(
-        textwrap.fill(
-            f"GUESS: {taken}" if guessed else taken,
-            100,
-            initial_indent=about.ljust(width),
-            subsequent_indent=" " * width,
-            break_on_hyphens=False,
-        )
-        for about, taken, guessed in reading
-    )
+    lines = []
+    wrapper = textwrap.TextWrapper(100, subsequent_indent=" " * width, break_on_hyphens=False)
+    for about, taken, guessed in reading:
+        lines.append(wrapper.fill(about.ljust(width) + (f"GUESS: {taken}" if guessed else taken)))
+    return "\n".join(lines)

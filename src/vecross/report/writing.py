@@ -11,8 +11,9 @@ from string import Template
 from typing import Any
 
 from vecross.analysis.preparing import TrialOrData
+from vecross.base.command_options import ANALYSIS_OPTIONS
 from vecross.base.errors import InputError
-from vecross.base.options import ANALYSIS_OPTIONS, CurveOptions, FitOptions, takes
+from vecross.base.options import CurveOptions, FitOptions, takes
 from vecross.base.resources import Manifest, check_ours, write_atomically
 from vecross.findings import Findings, analyse
 from vecross.read.settings import ReadOptions

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from vecross.base import checks
-from vecross.base.words import confidence, duration, listed
+from vecross.base.formats import confidence, duration
+from vecross.base.words import listed
 from vecross.model.estimate import Estimate
 from vecross.model.regression import Regression
 from vecross.show.blocks import Choice, Lead

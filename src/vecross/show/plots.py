@@ -10,7 +10,8 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 
 from vecross import style
 from vecross.base.arrays import Floats
-from vecross.base.words import MODEL_NAMES, confidence
+from vecross.base.formats import confidence
+from vecross.base.words import MODEL_NAMES
 from vecross.model import whole_curve
 from vecross.model.estimate import Estimate
 
@@ -62,29 +63,16 @@ def plot_curve(estimate: Estimate, ax: Axes | None, band: bool, line: dict[str, 
     floor = ax.get_ylim()[0] if drawn_on else 0.0
     times = drawing_times(estimate)
     curve = drawn(estimate.at(times))
-    line = {
-        "color": style.MODELS[estimate.shape.model],
-        "label": MODEL_NAMES[estimate.shape.model],
-        **line,
-    }
+    model = estimate.shape.model
+    line = {"color": style.MODELS[model], "label": MODEL_NAMES[model], **line}
     ax.plot(times, curve["ve"], **line)
-    ax.fill_between(
-        times,
-        curve["lower"].clip(-1e3),
-        curve["upper"].clip(upper=1e3),
-        color=line["color"],
-        alpha=0.22,
-        lw=0,
-    )
+    lower, upper = curve["lower"].clip(-1e3), curve["upper"].clip(upper=1e3)
+    ax.fill_between(times, lower, upper, color=line["color"], alpha=0.22, lw=0)
     if band:
         limits = drawn(whole_curve.band(estimate, times, None))
         dotted: dict[str, Any] = {"color": line["color"], "linestyle": ":", "linewidth": 1.3}
-        ax.plot(
-            times,
-            limits["lower"],
-            label=f"simultaneous {confidence(estimate.level)} band",
-            **dotted,
-        )
+        label = f"simultaneous {confidence(estimate.level)} band"
+        ax.plot(times, limits["lower"], label=label, **dotted)
         ax.plot(times, limits["upper"], **dotted)
     if estimate.relative:
         ax.set(yscale="log", ylabel="Hazard, relative to a new dose")

@@ -5,8 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from vecross.base import words
+from vecross.base.formats import (
+    confidence,
+    duration,
+    evidence,
+    p_value,
+    percent,
+    rejects,
+    rounded,
+)
 from vecross.base.results import WaningTest
-from vecross.base.words import confidence, duration, p_value, percent, rejects, rounded
 from vecross.model.conclusions import Waning
 from vecross.model.estimate import Estimate
 
@@ -91,11 +99,4 @@ def harm(estimate: Estimate, table: pd.DataFrame) -> Iterator[str]:
 
 def same_curves(test: WaningTest | None, level: float) -> Iterator[str]:
     if test:
-        yield f"{words.evidence(test, level)} that the curves differ ({p_value(test.p)})."
-
-
-def claims_too_much(model: str) -> str:
-    return (
-        f"The {words.MODEL_NAMES[model]} shape claims more than the data hold: the shape-free "
-        "curve, which is the default, differs from it or is far less certain."
-    )
+        yield f"{evidence(test, level)} that the curves differ ({p_value(test.p)})."

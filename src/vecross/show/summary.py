@@ -5,10 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from vecross.base import words
+from vecross.base import formats, words
 from vecross.base.errors import counted
-from vecross.base.results import WaningTest
-from vecross.model.conclusions import Waning
 from vecross.model.estimate import Estimate
 from vecross.model.regression import Regression
 from vecross.model.shape_checks import claims_too_much
@@ -32,31 +30,24 @@ def terms_table(estimate: Estimate) -> pd.DataFrame:
     terms = estimate.coefficients()
     of_spline = terms.index.isin(estimate.curve.names) & terms.index.str.contains(r"spline \d+$")
     rows = [
-        (name, words.significant(value, 5), words.significant(se), _limits(lower, upper))
+        (name, formats.significant(value, 5), formats.significant(se), _limits(lower, upper))
         for name, value, se, lower, upper in terms[~of_spline].itertuples()
     ]
-    interval = f"{words.confidence(estimate.level)} interval"
+    interval = f"{formats.confidence(estimate.level)} interval"
     return pd.DataFrame(rows, columns=["term", "estimate", "se", interval])
 
 
 def covariates_table(estimate: Estimate) -> pd.DataFrame:
     rows = [
-        (name, words.significant(ratio), _limits(lower, upper), words.p_value(p))
+        (name, formats.significant(ratio), _limits(lower, upper), formats.p_value(p))
         for name, ratio, lower, upper, p in estimate.hazard_ratios().itertuples()
     ]
-    interval = f"{words.confidence(estimate.level)} interval"
+    interval = f"{formats.confidence(estimate.level)} interval"
     return pd.DataFrame(rows, columns=["covariate", "hazard ratio", interval, "Wald test"])
 
 
 def _limits(lower: float, upper: float) -> str:
-    return f"{words.significant(lower)} to {words.significant(upper)}"
-
-
-def findings(
-    estimate: Estimate, waning: Waning, harm: pd.DataFrame, groups_test: WaningTest | None
-) -> list[str]:
-    lines = [sentences.waning(estimate, waning), *sentences.harm(estimate, harm)]
-    return [*lines, *sentences.same_curves(groups_test, estimate.level)]
+    return f"{formats.significant(lower)} to {formats.significant(upper)}"
 
 
 def notes(regression: Regression, estimate: Estimate, free: Estimate | None) -> list[str]:
@@ -64,7 +55,10 @@ def notes(regression: Regression, estimate: Estimate, free: Estimate | None) -> 
     said = [choice.result for choice in wording.choices(regression, estimate) if choice.result]
     curves = estimate.groups().items()
     if free and any(claims_too_much(own, free.groups()[label]) for label, own in curves):
-        said.append(sentences.claims_too_much(estimate.shape.model))
+        said.append(
+            f"The {words.MODEL_NAMES[estimate.shape.model]} shape claims more than the data hold: "
+            "the shape-free curve, which is the default, differs from it or is far less certain."
+        )
     return said
 
 
@@ -97,7 +91,7 @@ def summarize(
         closing[:0] = _measures(regression, estimate)
     closing += [f"Warning: {warning}" for warning in warnings]
 
-    blocks = [f"{title}\n{counts}", *map(words.columns, tables), "\n".join(closing)]
+    blocks = [f"{title}\n{counts}", *map(formats.columns, tables), "\n".join(closing)]
     summary = Summary("\n\n".join(blocks))
     summary.html = (
         # The last two classes keep MathJax away from users' labels.
@@ -118,4 +112,4 @@ def _measures(regression: Regression, estimate: Estimate) -> list[str]:
         measures += [f"Log {kind}likelihood {estimate.loglik:.3f}", f"AIC {estimate.aic:.2f}"]
     if estimate.spline_df is not None:
         measures.append(f"spline df {estimate.spline_df:.2f}")
-    return [words.sentence(", ".join(measures))] if measures else []
+    return [formats.sentence(", ".join(measures))] if measures else []

@@ -69,9 +69,8 @@ class IntervalModel(CoxModel):
 
         new = np.diff(self.row_stratum, prepend=-1) > 0
         wait = self.row_time - np.where(new, start.min(), np.roll(self.row_time, 1))
-        points = (
-            (_POINTS * wait / np.ptp(np.append(self.row_time, start.min()))).astype(int).clip(1)
-        )
+        length = np.ptp(np.append(self.row_time, start.min()))
+        points = (_POINTS * wait / length).astype(int).clip(1)
         self.first_point, row = points.cumsum() - points, np.repeat(range(len(rows)), points)
         width, later = (wait / points)[row], points.cumsum()[row] - np.arange(len(row)) - 0.5
         time = self.row_time[row] - (points[row] > 1) * later * width
@@ -93,9 +92,8 @@ class IntervalModel(CoxModel):
         self.ill_sets = sets(self.ill, np.maximum(start, left), stop)
 
         # A stretch ends at the last positive test in each equal part of the calendar.
-        part = ((self.row_time - start.min()) * (_STRETCHES / (stop.max() - start.min()))).astype(
-            int
-        )
+        parts_per_unit = _STRETCHES / (stop.max() - start.min())
+        part = ((self.row_time - start.min()) * parts_per_unit).astype(int)
         positive = np.flatnonzero(np.isin(rows, (stratum + 1j * stop)[event]))
         last = positive[np.diff((part + 1j * self.row_stratum)[positive], append=-1) != 0]
         stretch = (new | np.isin(np.arange(len(rows)), last + 1)).cumsum() - 1
@@ -144,11 +142,8 @@ class _Jumps:
         self, model: IntervalModel, row_of: Ints, stratum: Ints, width: Floats, person: Ints
     ) -> None:
         self.well, self.ill, self.covariates = model.well, model.ill, model.covariates
-        self.well_sets, self.ill_sets, self.test_days = (
-            model.well_sets,
-            model.ill_sets,
-            model.first_point,
-        )
+        self.well_sets, self.ill_sets = model.well_sets, model.ill_sets
+        self.test_days = model.first_point
         self.row_of, self.first_point = row_of, np.flatnonzero(np.diff(row_of, prepend=-1))
         width = width.clip(1e-12)
         self.share = width / np.bincount(row_of, width)[row_of]
