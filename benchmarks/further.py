@@ -1,4 +1,4 @@
-"""Time and memory of each method beyond the paper, beside the plain line, as the trial grows."""
+"""Time and memory of each method beyond the paper, beside the plain fit, as the trial grows."""
 
 import statistics
 import timeit

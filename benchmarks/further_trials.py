@@ -1,7 +1,7 @@
 """A trial for each method that goes beyond the paper, and the analysis that suits it.
 
-Each is two years long, with crossover at about one. The true log hazard ratio is
-LEVEL + trend * s, for every group and strain.
+Each is two years long, with crossover at about one. The true curve is `log_hr`, for every group and
+strain.
 """
 
 from collections.abc import Callable
@@ -9,11 +9,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 import vecross
 
-LEVEL = np.log(0.2)
 Maker = Callable[[int, float, float, np.random.Generator], pd.DataFrame]
+
+
+def log_hr(s: Any, fall: float) -> Any:
+    """Efficacy is 80%, until the log hazard ratio rises by `fall` at about nine months."""
+    return np.log(0.2) + fall * expit((s - 0.75) / 0.1)
 
 
 def people(n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -23,7 +28,7 @@ def people(n: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def follow(
-    frame: pd.DataFrame, rate: Any, trend: float, rng: np.random.Generator, start: str = "entry"
+    frame: pd.DataFrame, rate: Any, fall: float, rng: np.random.Generator, start: str = "entry"
 ) -> pd.DataFrame:
     first = frame["vaccinated"].to_numpy()
     boost = frame["boost"].to_numpy() if "boost" in frame else np.inf
@@ -31,25 +36,25 @@ def follow(
 
     def hazard(t: Any) -> Any:
         s = t - np.where(t > boost, boost, first)
-        return scale * np.exp(np.where(s > 0, LEVEL + trend * s.clip(0), 0))
+        return scale * np.exp(np.where(s > 0, log_hr(s, fall), 0))
 
     time = vecross.first_events(hazard, frame[start], frame["end"], bound=np.max(scale), rng=rng)
     return frame.assign(eventtime=np.minimum(time, frame["end"]), status=np.isfinite(time) * 1)
 
 
-def plain(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
-    frame = follow(people(n, rng), rate, trend, rng)
+def plain(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
+    frame = follow(people(n, rng), rate, fall, rng)
     return frame.assign(strain=rng.choice(["a", "b"], n))
 
 
-def boosted(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
+def boosted(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
     boost = np.where(rng.random(n) < 0.6, rng.uniform(1.2, 1.5, n), np.inf)
-    return follow(people(n, rng).assign(boost=boost), rate, trend, rng)
+    return follow(people(n, rng).assign(boost=boost), rate, fall, rng)
 
 
 def tested(gap: float) -> Maker:
-    def make(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
-        frame = plain(n, rate, trend, rng)
+    def make(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
+        frame = plain(n, rate, fall, rng)
         count = round(2 / gap)
         due = np.arange(1, count + 1) * gap - rng.uniform(0, gap / 3, (n, count))
         tests = (
@@ -62,14 +67,14 @@ def tested(gap: float) -> Maker:
     return make
 
 
-def frail(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
+def frail(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
     """Variance 2. A measured risk factor is what tells a frailty from waning."""
     frame = people(n, rng).assign(x=rng.uniform(-1, 1, n))
     risk = rate * rng.gamma(0.5, 2, n) * np.exp(frame["x"].to_numpy())
-    return follow(frame, risk, trend, rng)
+    return follow(frame, risk, fall, rng)
 
 
-def confounded(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
+def confounded(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
     """Those at high risk are unblinded sooner, decline less often and drop out more."""
     frame = people(n, rng)
     high, placebo = frame["group"].to_numpy(), frame["arm"].to_numpy() == 0
@@ -78,21 +83,21 @@ def confounded(n: int, rate: float, trend: float, rng: np.random.Generator) -> p
     leaves = frame["entry"] + rng.exponential(np.where(high & placebo, 4, 12))
     frame["dropped"], frame["end"] = (leaves < frame["end"]) * 1, np.minimum(leaves, frame["end"])
     frame["vaccinated"] = np.where(placebo, np.where(takes, visit, np.inf), frame["entry"])
-    return follow(frame.assign(crossover=visit), rate * np.where(high, 1.6, 0.4), trend, rng)
+    return follow(frame.assign(crossover=visit), rate * np.where(high, 1.6, 0.4), fall, rng)
 
 
-def sampled(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
+def sampled(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
     """A case-cohort sample: every case, and a third of the others."""
-    frame = plain(n, rate, trend, rng)
+    frame = plain(n, rate, fall, rng)
     frame["weight"] = np.where(frame["status"], 1, 3)
     return frame[rng.random(n) < 1 / frame["weight"]]
 
 
-def episodes(n: int, rate: float, trend: float, rng: np.random.Generator) -> pd.DataFrame:
+def episodes(n: int, rate: float, fall: float, rng: np.random.Generator) -> pd.DataFrame:
     frame, rows = people(n, rng).assign(risk=rate * rng.gamma(1, 1, n)), []
     frame = frame.rename(columns={"entry": "tstart"})
     while len(frame):
-        rows.append(follow(frame, frame["risk"].to_numpy(), trend, rng, "tstart"))
+        rows.append(follow(frame, frame["risk"].to_numpy(), fall, rng, "tstart"))
         frame = rows[-1].query("status == 1").assign(tstart=lambda own: own["eventtime"])
     return pd.concat(rows).rename(columns={"eventtime": "tstop"})
 
@@ -120,8 +125,7 @@ METHODS: dict[str, tuple[Maker, dict[str, Any]]] = {
 
 
 def analyse(trial: vecross.Trial, options: dict[str, Any]) -> tuple[vecross.Fit, Any]:
-    """The line, or that of the last group or strain, and any test between the curves."""
-    options = {"model": "loglinear", "pooled": True, **options}
+    """The fit, or that of the last group or strain, and any test between the curves."""
     if "strain" in options:
         strains = vecross.fit_strains(trial, **options)
         return strains.fits["b"], strains.test

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from vecross.base.command_options import ResultOptions, StrainOptions
 from vecross.base.decisions import Decision
 from vecross.base.errors import FitError, InputError, VecrossWarning, warn
 from vecross.base.options import CurveOptions, takes
+from vecross.base.questions import ask
 from vecross.base.results import Crossing, WaningTest
 from vecross.model.estimate import REACH, round_times
 from vecross.read.loading import read_provisionally
@@ -108,19 +109,6 @@ class Findings:
             table.loc[table["time"] > REACH * own.clock.longest, table.columns[1:]] = math.nan
             tables.append(rows.filter(["group"]).join(table))
         return pd.concat(tables)
-
-    @property
-    def left_out(self) -> str:
-        total, parts = self.trial.flow["total"], []
-        for what, analysed in (
-            ("participants", self.fit.n_participants),
-            ("cases", self.fit.n_events),
-        ):
-            held = total.get(f"{what.capitalize()} in the file", 0)
-            if held > analysed:
-                parts.append(f"{held - analysed:,} of the file's {held:,} {what}")
-        by_then = ", as it stood at the look" if math.isfinite(self.trial.rules.look) else ""
-        return f"Not analysed: {' and '.join(parts)}{by_then}." if parts else ""
 
     @property
     def comparison_notes(self) -> dict[str, str]:
@@ -235,6 +223,14 @@ def at_look(whole: Trial, time: float | str | None, cases: int | None) -> Trial:
     if cases is None and trial.follow.stop.max() < trial.rules.look:
         warn("nobody's follow-up reaches the interim look, so it changes nothing")
     return trial
+
+
+def checked(file: Any, look: Any, cases: int | None, reading: Mapping[str, Any]) -> Trial:
+    """The trial for `vecross check`. Nothing after a look is shown, or asked about."""
+    with warnings.catch_warnings(record=True, action="always", category=VecrossWarning) as caught:
+        trial = at_look(read_provisionally(file, **reading), look, cases)
+    ask(trial.questions)
+    return replace(trial, warnings=(*(str(each.message) for each in caught), *trial.warnings))
 
 
 def _wanted(result: Fit, asked: set[str], whole: bool) -> set[str]:

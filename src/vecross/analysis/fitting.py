@@ -26,7 +26,8 @@ def fit(trial: TrialOrData, model: str = "free", **options: Any) -> Fit:
     Parameters
     ----------
     trial
-        The result of `read_trial`. A path or a DataFrame is read with no options.
+        The result of `read_trial`. A path or a DataFrame is read, with any of that function's
+        options.
     model
         The shape of f. The default, "free", assumes almost nothing about it. The named shapes are
         "constant", "piecewise", "loglinear", "ramp" and "pspline".
@@ -54,7 +55,7 @@ def fit(trial: TrialOrData, model: str = "free", **options: Any) -> Fit:
     1   1.0  0.58   0.33   0.73
     """
     curve_options = CurveOptions(**CurveOptions.take_from(options))
-    fit_options, trial = FitOptions(**options), as_trial(trial)
+    trial, fit_options = as_trial(trial, options), FitOptions(**options)
     checked_shape(model, curve_options)
     with keeping(trial.warnings):
         result = fit_curve(prepare(trial, fit_options), model, curve_options)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from vecross.base.questions import ask
 from vecross.cox.curves import Shape
 from vecross.model.method import Method
 from vecross.model.regression import Regression, asked_for, refusals
+from vecross.read.loading import read_provisionally
+from vecross.read.settings import ReadOptions
 from vecross.trial.trial import Trial
 
 if TYPE_CHECKING:
@@ -24,12 +26,11 @@ if TYPE_CHECKING:
 TrialOrData = Trial | pd.DataFrame | str | PathLike[str]
 
 
-def as_trial(source: TrialOrData) -> Trial:
+def as_trial(source: TrialOrData, options: dict[str, Any]) -> Trial:
+    """The trial. If it must be read, the options that say how are taken out of `options`."""
     if isinstance(source, Trial):
         return source
-    from vecross.read.loading import read_provisionally
-
-    return read_provisionally(source)
+    return read_provisionally(source, **ReadOptions.take_from(options))
 
 
 def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Regression:
@@ -87,7 +88,7 @@ def _checked(given: FitOptions) -> FitOptions:
     """The options without those that only answer a question with a no."""
     checks.choice("ties", given.ties or "efron", ("efron", "breslow"))
     checks.choice("limits", given.limits or "wald", ("wald", "profile"))
-    askable = ("cluster", "booster", "weights")
+    askable = ("cluster", "booster", "product", "weights")
     declined = {name: None for name in askable if str(getattr(given, name)).lower() == "none"}
     recurrent = True if given.recurrent else None
     return given.changed(level=checks.level(given.level), recurrent=recurrent, **declined)

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from vecross.base import checks
 from vecross.base.errors import InputError, counted
@@ -16,6 +18,8 @@ from vecross.trial.trial import Trial
 # At a look, any other column may have been filled in afterwards, and must not be read.
 _UNITS = re.compile("cluster|village|communit|school|household|^ring|site|cent(re|er)", re.I)
 _DATES = re.compile("date|time|day|dt$", re.I)
+_PRODUCTS = re.compile("product|brand|manufacturer|^vacc?(ine)?.?(type|name)?$", re.I)
+_ARMS = re.compile("placebo|control|saline|^0 1$|^n y$|no yes|false true", re.I)
 _DESIGN_EFFECT = 1.25  # beyond this, a 95% interval that ignores clusters covers under 92%
 _BOOSTED = 0.01  # the share of follow-up that can follow a booster and hardly matter
 
@@ -35,6 +39,8 @@ def before_a_fit(trial: Trial, options: FitOptions, repeats: int) -> Iterator[Qu
         yield Question("recurrent", cause, (every, first))
     if options.booster is None:
         yield from _booster(trial)
+    if options.product is None and options.by is None and not options.booster:
+        yield from _product(trial)
     answered = options.robust or options.cluster or str(options.weights).lower() == "none"
     if options.weights and not answered:
         yield from _weights(trial, options.weights)
@@ -76,6 +82,23 @@ def _booster(trial: Trial) -> Iterator[Question]:
         yes = Answer("it gives the time of each person's booster", {"booster": name})
         no = Answer("it does not, or boosters should be ignored", {"booster": "none"})
         yield Question("booster", cause, (yes, no))
+
+
+def _product(trial: Trial) -> Iterator[Question]:
+    """Two vaccines make one average curve, unless the arms had them in different shares."""
+    dosed = trial.risk.vaccinated < trial.risk.stop
+    early = trial.follow.vaccine_arm[trial.counted.row][dosed]
+    for name in filter(_PRODUCTS.search, trial.source.spare_columns()):
+        with suppress(InputError):  # It does not say what each of the vaccinated had.
+            codes, labels = trial.levels(name, dosed)
+            shares = pd.crosstab(codes[dosed], early, normalize="columns").to_numpy()
+            if np.ptp(shares, axis=1).max(initial=0) > 0.1 and not _ARMS.search(" ".join(labels)):
+                cause = f"By the column '{name}', the arms had different vaccines"
+                cause += ", which would pass for a change in efficacy."
+                yes = Answer("it names the vaccine that each person had", {"product": name})
+                no = Answer("it does not, or they work alike", {"product": "none"})
+                yield Question("product", cause, (yes, no))
+                return
 
 
 def _weights(trial: Trial, name: str) -> Iterator[Question]:

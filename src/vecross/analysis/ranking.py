@@ -46,7 +46,7 @@ def compare_models(
     ['loglinear', 'constant']
     """
     curve_options = CurveOptions(**CurveOptions.take_from(options))
-    regression = prepare(as_trial(trial), FitOptions(**options))
+    regression = prepare(as_trial(trial, options), FitOptions(**options))
     warn(*regression.warnings)
     return rank(fit_each(regression, models, curve_options))
 

@@ -82,7 +82,7 @@ def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options:
     new 0.5
     original 0.9
     """
-    trial = as_trial(trial)
+    trial = as_trial(trial, options)
     curve = CurveOptions(**CurveOptions.take_from(options))
     asked = StrainOptions(**StrainOptions.take_from(options))
     given = FitOptions(**options)

@@ -28,13 +28,18 @@ class StrainOptions(Options):
     untyped: Names = option((), "LABEL,...", "Further labels which mean that no strain is known.")
 
 
-class ResultOptions(Options):
-    """The results."""
+class LookOptions(Options):
+    """An interim look."""
 
     look: Any = option(None, "WHEN", "Stop at this calendar time or date, as an interim look.")
     look_cases: int | None = option(
         None, "N", "Stop when this many cases have been counted, as an interim look."
     )
+
+
+class ResultOptions(LookOptions):
+    """The results."""
+
     at: Any = option(None, TIMES, "The times since vaccination at which to give efficacy.")
     periods: Any = option(None, TIMES, "Give efficacy in the periods that end at these times.")
     band: bool = option(False, SWITCH, "Give limits that hold at all times at once.")

@@ -173,7 +173,7 @@ class FitOptions(CoxOptions):
         "groups",
     )
     product: str | None = option(
-        None, COLUMN, "Fit a curve for each vaccine in this column.", "groups"
+        None, COLUMN, "Fit a curve for each vaccine in this column, or 'none'.", "groups"
     )
     booster: str | None = option(
         None,

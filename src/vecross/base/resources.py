@@ -1,5 +1,6 @@
 """Files: where the book's sources and data are, and how to write results so that none is lost."""
 
+import hashlib
 import json
 import os
 import re
@@ -111,6 +112,10 @@ def write_files(folder: Path, files: Files) -> None:
         pass
 
 
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 class Manifest(NamedTuple):
     """A JSON file that lists, under `key`, what the last run wrote in its folder."""
 
@@ -119,28 +124,31 @@ class Manifest(NamedTuple):
     version: int = 1
 
     def check(self, folder: Path, names: Iterable[str]) -> list[str]:
-        """The last run's files, ending with this one. Refuse to overwrite any other."""
-        check_folder(folder)
+        """The last run's files, ending with this one. Refuse to overwrite another, or an edit."""
+        check_folder(root := folder.resolve())
         try:
-            listed = json.loads((folder / self.name).read_bytes())[self.key]
-            ours = [n for n in listed if (folder / n).resolve().is_relative_to(folder.resolve())]
-            ours = [name for name in [*ours, self.name] if (folder / name).is_file()]
-        except (OSError, ValueError, KeyError, TypeError):
+            record = json.loads((folder / self.name).read_bytes())
+            inside = [n for n in record[self.key] if (folder / n).resolve().is_relative_to(root)]
+            held = {n: _digest((folder / n).read_bytes()) for n in inside if (folder / n).is_file()}
+            ours = [n for n in held if record.get("sha256", {}).get(n, held[n]) == held[n]]
+            ours.append(self.name)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             ours = []
         for name in [*names, self.name]:
             if name not in ours and os.path.lexists(folder / name):
                 raise InputError(
-                    f"{folder / name} is not from an earlier run, and would be overwritten. Move "
-                    "it, or name another folder"
+                    f"{folder / name} is not as an earlier run left it, and would be overwritten. "
+                    "Move it, or name another folder"
                 )
         return ours
 
     @contextmanager
-    def replacing(self, folder: Path, files: Files) -> Iterator[None]:
+    def replacing(self, folder: Path, files: Mapping[str, bytes]) -> Iterator[None]:
         """Put these files in place of the last run's, as `replacing` does."""
         # The list comes first and goes last, so the next run knows whatever a killed one left.
-        record = json.dumps({"format_version": self.version, self.key: list(files)}, indent=1)
+        digests = {name: _digest(content) for name, content in files.items()}
+        record = {"format_version": self.version, self.key: list(files), "sha256": digests}
         with locked(folder):
             stale = self.check(folder, files)
-            with replacing(folder, {self.name: f"{record}\n", **files}, stale):
+            with replacing(folder, {self.name: json.dumps(record, indent=1), **files}, stale):
                 yield

@@ -118,18 +118,17 @@ def _score(fits: list[Floats], truth: Floats, replicates: int) -> pd.DataFrame:
     stack = np.array(fits).reshape(len(fits), len(truth), 4)
     log_hr, lower, upper, wanes = (pd.DataFrame(stack[..., k]) for k in range(4))
     ratio = np.exp(log_hr.mean())
-    return pd.DataFrame(
-        {
-            "truth": truth,
-            "ve": 1 - ratio,
-            "bias": 100 * (1 - ratio - truth),
-            "mcse": 100 * ratio * log_hr.sem(),
-            "width": 100 * (upper - lower).median(),
-            "coverage": ((lower <= truth) & (upper >= truth)).mean(),
-            "waning": wanes.mean(),
-            "failed": replicates - len(fits),
-        }
-    )
+    columns = {
+        "truth": truth,
+        "ve": 1 - ratio,
+        "bias": 100 * (1 - ratio - truth),
+        "mcse": 100 * ratio * log_hr.sem(),
+        "width": 100 * (upper - lower).median(),
+        "coverage": ((lower <= truth) & (upper >= truth)).mean(),
+        "waning": wanes.mean(),
+        "failed": replicates - len(fits),
+    }
+    return pd.DataFrame(columns)
 
 
 def bias_table(

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from vecross.read.loading import read_trial
+    from vecross.findings import checked
     from vecross.report import terminal
 
-    trial = read_trial(args.file, **flags.given(args, ReadOptions))
+    trial = checked(args.file, args.look, args.look_cases, flags.given(args, ReadOptions))
     print(terminal.check_as_json(trial) if args.json else terminal.check_as_text(trial))

@@ -5,12 +5,12 @@ import csv
 import re
 from typing import Any
 
+from vecross.base.command_options import LookOptions
 from vecross.base.errors import InputError
 from vecross.base.options import SWITCH, Option, Options, flag
 from vecross.read.settings import ReadOptions
 
 PAIRS = ("OURS=YOURS,...", "CODE=MEANING,...")
-_ONE_OF = {"look", "look_cases"}
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -21,17 +21,17 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         help="a text, Excel, SAS, Stata, SPSS, R, Parquet, Feather or Dataset-JSON file",
     )
     add(parser, ReadOptions)
+    add(parser, LookOptions)
 
 
 def add(parser: argparse.ArgumentParser, options: type[Options]) -> Any:
     """Add a group with a flag for each option that this class itself declares, and return it."""
     title = (options.__doc__ or "").split(".")[0]
     group = parser.add_argument_group(title[:1].lower() + title[1:])
-    exclusive = group.add_mutually_exclusive_group() if vars(options).keys() >= _ONE_OF else group
+    place = group.add_mutually_exclusive_group() if options is LookOptions else group
     for name, declared in vars(options).items():
         if isinstance(declared, Option):
             text = declared.help.replace("%", "%%")
-            place = exclusive if name in _ONE_OF else group
             place.add_argument(flag(name), default=None, help=text, **_parsing(declared.takes))
     return group
 

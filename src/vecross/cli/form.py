@@ -16,18 +16,17 @@ from typing import Any
 import pandas as pd
 
 from vecross.base.decisions import Log
-from vecross.base.errors import InputError, VecrossWarning, counted
+from vecross.base.errors import InputError, counted
 from vecross.base.options import COLUMNS, SWITCH, flag
-from vecross.base.questions import QuestionError, ask
+from vecross.base.questions import QuestionError
 from vecross.cli import flags
-from vecross.findings import at_look
+from vecross.findings import checked
 from vecross.publish.form_page import OPTION_SETS, OPTIONS
 from vecross.read.cells import MISSING, NUMBER
 from vecross.read.count_forms import HEADINGS, PARTS
 from vecross.read.dates import NEVER
 from vecross.read.formats.files import Request, load
 from vecross.read.layouts import SPELLINGS, readings
-from vecross.read.loading import read_provisionally
 from vecross.read.settings import ReadOptions
 from vecross.read.table import Table, key
 from vecross.read.vocabulary import ARM, REVERSING, STATUS, Pair, usual_words, word
@@ -159,19 +158,14 @@ def _found(table: Table) -> dict[str, str] | None:
 
 def _read(path: Path, options: dict[str, Any]) -> dict[str, Any]:
     """What `vecross check` shows."""
-    trial = read_provisionally(path, **ReadOptions.take_from(options))
-    with warnings.catch_warnings(record=True, action="always", category=VecrossWarning) as caught:
-        trial = at_look(trial, options.get("look"), options.get("look_cases"))
-    ask(trial.questions)  # Nothing after a look may be shown, or asked about.
-    notes = [*(str(warning.message) for warning in caught), *trial.warnings]
-    decisions = pd.DataFrame(
-        [
-            (about.capitalize(), f"A guess: {taken}" if guessed else taken)
-            for about, taken, guessed in trial.reading
-        ],
-        columns=["About", "How it was read"],
-    )
-    parts = [f'<p class="warning">{escape(note)}</p>' for note in notes]
+    reading = ReadOptions.take_from(options)
+    trial = checked(path, options.get("look"), options.get("look_cases"), reading)
+    rows = [
+        (about.capitalize(), f"A guess: {taken}" if guessed else taken)
+        for about, taken, guessed in trial.reading
+    ]
+    decisions = pd.DataFrame(rows, columns=["About", "How it was read"])
+    parts = [f'<p class="warning">{escape(note)}</p>' for note in trial.warnings]
     parts.append(markup.table(decisions, ""))
     if isinstance(trial, CountTable):
         counts = as_read(trial)

@@ -45,11 +45,8 @@ class Counts(Method):
     def arrange(self, sample: Sample, rows: Rows) -> Rows:
         start, stop, event, dose = rows.risk
         middle, (cases, person_time) = (start + stop) / 2, self.table.counts()
-        return rows._replace(
-            risk=RiskIntervals(start, middle, event, dose),
-            offset=np.log(person_time),
-            frequency=cases,
-        )
+        risk = RiskIntervals(start, middle, event, dose)
+        return rows._replace(risk=risk, offset=np.log(person_time), frequency=cases)
 
     def engine(self, sample: Sample, rows: Rows, engine: Engine) -> Engine:
         start, stop = sample.trial.risk.start[rows.source], sample.trial.risk.stop[rows.source]

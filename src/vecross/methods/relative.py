@@ -12,15 +12,13 @@ from vecross.model.estimate import Estimate
 from vecross.model.method import Engine, Method, Sample
 from vecross.model.rows import Rows
 
+_OF_THE_LEVEL = "paper_conventions threshold attack_rate periods harm placebo_hazard"
+
 
 class Relative(Method):
     name = "relative"
     joins = "counts recurrent weights weight_for by product booster strain subdistribution"
-    refuses = {
-        "paper_conventions threshold attack_rate periods harm placebo_hazard": (
-            "it needs a level of efficacy"
-        )
-    }
+    refuses = {_OF_THE_LEVEL: "it needs a level of efficacy"}
 
     def arrange(self, sample: Sample, rows: Rows) -> Rows:
         rows, vaccinated = rows.split_at_vaccination()

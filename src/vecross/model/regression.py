@@ -225,7 +225,5 @@ def refusals(methods: Sequence[Method], wanted: Collection[str]) -> Iterator[str
         for names, why in method.refuses.items():
             for name in names.split():
                 if name in wanted and name != method.name:
-                    yield (
-                        f"{words.option(name)} cannot be used with {words.option(method.name)}: "
-                        f"{why}"
-                    )
+                    ours = words.option(method.name)
+                    yield f"{words.option(name)} cannot be used with {ours}: {why}"

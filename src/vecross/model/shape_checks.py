@@ -76,15 +76,14 @@ def binned_residuals(model: CoxModel, estimate: Estimate, bins: int) -> pd.DataF
     # No variance is left where the model fits the bin exactly.
     free = variance > 1e-6 * np.maximum(of_steps, 1e-6)
     observed, excess = likelihood.observed[:bins], point.score[:bins]
-    return pd.DataFrame(
-        {
-            "start": edges[:-1],
-            "stop": edges[1:],
-            "observed": observed.round().astype(int),
-            "expected": observed - excess,
-            "z": excess / np.sqrt(np.where(free, variance, np.nan)),
-        }
-    )
+    columns = {
+        "start": edges[:-1],
+        "stop": edges[1:],
+        "observed": observed.round().astype(int),
+        "expected": observed - excess,
+        "z": excess / np.sqrt(np.where(free, variance, np.nan)),
+    }
+    return pd.DataFrame(columns)
 
 
 def best_change_point(

@@ -172,10 +172,8 @@ def _with_setting(
 def _of_design(design: Design, tables: Any) -> tuple[pd.DataFrame, dict[str, Design]]:
     """The rows that one design would have in Tables 1 and 2."""
     ve = "waning" if changes(design.efficacy) else "constant"
-    name, label = (
-        f"main-{ve}-half-parallel",
-        Scenario("own", ve, "own", "", design_names(design)[0]),
-    )
+    name = f"main-{ve}-half-parallel"
+    label = Scenario("own", ve, "own", "", design_names(design)[0])
     return _relabelled(_select(name, tables), {name: label}, {name: design})
 
 

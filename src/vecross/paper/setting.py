@@ -187,11 +187,8 @@ def describe(designs: Collection[Design]) -> pd.Series:
     for key in (key for key in vars(first) if key not in unused):
         using = crossing if key in _OF_CROSSOVER else designs
         values = dict.fromkeys(vars(each)[key] for each in using)
-        if (
-            any(values)
-            and key in _LABELS.keys() - {"uptake"}
-            or any(_is_set(key, v) for v in values)
-        ):
+        always_shown = any(values) and key in _LABELS.keys() - {"uptake"}
+        if always_shown or any(_is_set(key, value) for value in values):
             words = [
                 efficacy_in_words(value, reach(first)) if "efficacy" in key else _shown(value)
                 for value in values

@@ -9,10 +9,10 @@ from string import Template
 from urllib.parse import urlsplit
 
 from vecross.base import options
-from vecross.base.command_options import ANALYSIS_OPTIONS
+from vecross.base.command_options import ANALYSIS_OPTIONS, LookOptions
 from vecross.read.settings import ReadOptions
 
-OPTION_SETS = (ReadOptions, options.CoxOptions, *ANALYSIS_OPTIONS)
+OPTION_SETS = (ReadOptions, LookOptions, options.CoxOptions, *ANALYSIS_OPTIONS)
 OPTIONS = {name: option for each in OPTION_SETS for name, option in each.declared().items()}
 _MODEL = options.Option("free", options.MODELS, "The shape of efficacy over time.", "")
 _HINTS = {

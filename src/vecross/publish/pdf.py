@@ -51,7 +51,8 @@ def _article(folder: Path, page: str, names: list[str]) -> Any:
     from bs4 import BeautifulSoup
 
     article: Any = BeautifulSoup(read_text(folder / f"{page}.html"), "html.parser").article
-    for element in article.select("a.headerlink, .launch"):
+    # Folded code only draws and checks the page. On paper it would bury the text.
+    for element in article.select("a.headerlink, .launch, details.hide.above-input"):
         element.decompose()
     # The explorers' script finds its parts by their IDs, and nothing links to them.
     for element in article.select("[id]:not(.explorer, .explorer *)"):

@@ -96,11 +96,8 @@ def _write_notebooks(students: Path, instructor: Path, plan: str | None, seed: i
     files = {f"{name}.ipynb": f"{name}.ipynb" for name in names}
     files |= {f"{name}.ipynb": f"{number:02}_{name}.ipynb" for name, number in numbers.items()}
     looks = {"seed": int(np.random.default_rng([seed, 1]).integers(2**62))}
-    activities = {
-        files[f"{name}.ipynb"]: (f"{name}.ipynb", parameters)
-        for name, parameters in (("looks", looks), ("first_fit", {}))
-        if name in names
-    }
+    used = {"looks": looks, "first_fit": {}}
+    activities = {files[f"{n}.ipynb"]: (f"{n}.ipynb", used[n]) for n in used if n in names}
     _write_activities(students, instructor, activities)
     links = {}
     for name in names:

@@ -208,11 +208,11 @@ def with_sites(table: Table, follow: FollowUp) -> tuple[Table, FollowUp]:
     site = categories(table, name)
     if "tstart" in table.parts:  # It may be given on only some of a participant's rows.
         site = site.fillna(site.groupby(follow.person).transform("first"))
-    # A site of infection is blank for most people, or has one word for all who are no case.
+    # A site of infection has a blank, or one word, for all who are no case.
     codes, case = site.cat.codes.to_numpy() + 1, np.isin(follow.person, follow.person[follow.event])
     elsewhere = codes != np.bincount(codes[~case], minlength=1).argmax()
     of_cases = elsewhere.any() and case[elsewhere].mean() > 0.9 > case.mean()
-    if not users and (of_cases or site.isna().mean() > 0.5):
+    if of_cases and not users:
         return table.without("site"), follow
     levels = pd.Index([*site.cat.categories, "(blank)"]).unique()
     site = site.cat.set_categories(levels).fillna("(blank)").cat.remove_unused_categories()

@@ -25,8 +25,10 @@ SPELLINGS = {
     "vaccinated": "vaccinated vacc_time vaccinated_at timevact vaccine_time VACCDT VAXDT",
     "placebo_vaccinated": "placebo_vaccinated",
     "vacc_status": "vacc_status vaccine_status vac vaccinated",
-    "crossover": "crossover",
-    "site": "site SITEID site_no site_number site_code site_name study_site centre center",
+    "crossover": "crossover crossover_visit crossover_date crossover_time crossover_dt XOVERDT "
+    "unblinding unblinding_date unblinding_time unblinded_at UNBLDT UNBLNDDT",
+    "site": "site SITEID site_no site_number site_code site_name study_site centre center "
+    "centre_id center_id clinic clinic_id country region",
     "count": "count freq frequency n",
     "PARAMCD": "PARAMCD",
 }

@@ -17,11 +17,9 @@ UNITS = {
 }
 UNITS["seasons"] = "seasons?"
 UNIT = re.compile("|".join(f"(?<![a-z])(?P<{u}>{words})(?![a-z])" for u, words in UNITS.items()))
-RANGE = re.compile(
-    r"(?:(?:>=?|≥)?(?P<low>{0})(?:-|–|—|to|through))?(?P<below><=?|≤)?(?P<high>{0})".format(
-        r"[0-9]+(?:[.,·][0-9]{1,2})?"
-    )
-)
+_BOUND = r"[0-9]+(?:[.,·][0-9]{1,2})?"
+_FROM = rf"(?:>=?|≥)?(?P<low>{_BOUND})(?:-|–|—|to|through)"
+RANGE = re.compile(rf"(?:{_FROM})?(?P<below><=?|≤)?(?P<high>{_BOUND})")
 REMARK = re.compile(r"([*†‡§¶]|(?<=[0-9]) ?[abc](,[abc])*|(?<=\w) ?\([^()]*\))+$")
 BRACKETS = re.compile(r"^[(\[]([\d.]+), ?([\d.]+)[)\]]$")  # as R's cut() writes them
 SEASON = re.compile(r"\b(\d{4})[-–/](?:\d\d)?(\d\d)$")  # as in 2017-18

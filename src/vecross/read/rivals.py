@@ -108,7 +108,10 @@ def check_repeats(table: Table, follow: FollowUp, log: Log) -> None:
     # With no ids, the only sign is that more cases share their times than would by chance.
     if not has_id and follow.left is None:
         cases = rows[follow.event].drop(columns="left")
-        shuffled = np.random.default_rng(0).permutation(cases["stop"])
-        by_chance = cases.assign(stop=shuffled).duplicated().sum()
-        if twins[follow.event].sum() > 2 + by_chance + 4 * np.sqrt(by_chance):
-            log.confirm("twins", "Many cases have the same times as another, so rows may repeat.")
+        alike = cases.groupby([cases["dose"] <= cases["start"], cases["dose"] < cases["stop"]])
+        shuffle = np.random.default_rng(0).permutation
+        shuffled = (cases.assign(stop=alike["stop"].transform(shuffle)) for _ in range(10))
+        by_chance = np.mean([each.duplicated().sum() for each in shuffled])
+        if twins[follow.event].sum() > 3 + by_chance + 4 * np.sqrt(by_chance):
+            cause = "Many cases have the same times as another, so rows may repeat."
+            log.confirm("twins", f"{cause} A column of ids would tell.")

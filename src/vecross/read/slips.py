@@ -120,6 +120,7 @@ def check_doses(table: Table, follow: FollowUp, log: Log) -> None:
         cause = about(early, "is far longer before entry than the other doses; it may be mistyped")
     elif share(at_entry, ~vaccine) > 0.02:
         cause = about(at_entry, "is a dose by entry in the placebo arm, which should have none")
+        cause += " The arms' codes may be swapped. If it is the placebo, leave it empty."
         if np.isin(wait, (0, np.inf)).all() and not blank.any():
             answers = [Answer("it is the placebo, and nobody crossed over", {"parallel": True})]
     elif share(late, vaccine) > 0.01:

@@ -24,6 +24,10 @@ def as_trial(records: Records, log: Log, look: float = np.inf) -> Trial:
     """Apply the rules and the checks that a look must apply again. They leave `log` as it is."""
     source, log = TableSource(records, log, look), deepcopy(log)
     follow, rules = _rules(records.table, records.follow, look, log)
+    blank = follow.site is not None and np.mean(follow.site == "(blank)") > 0.5
+    if blank and not records.table.is_users("site"):
+        log.note("sites", "most are blank, so none is used")
+        follow = follow._replace(site=None)
     plausibility.check(records, log)
     entries = tuple(log.decisions), tuple(log.warnings), tuple(log.questions)
     return Trial(follow, rules, source, records.table.unit, records.times.origin, *entries)

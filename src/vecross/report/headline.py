@@ -13,7 +13,7 @@ from vecross.findings import Findings
 from vecross.model.estimate import Estimate
 from vecross.report import by_period, figures, further, phrases
 from vecross.report.repeating import look_time
-from vecross.show import sentences, wording
+from vecross.show import sentences, summary, wording
 from vecross.show.blocks import Block, Lead, Points, Table
 from vecross.trial.count_table import CountTable
 
@@ -90,7 +90,8 @@ def _basis(findings: Findings) -> Iterator[str | Lead]:
         cases = f"the {vaccinated:,} cases in the vaccinated, of {fit.n_events:,}"
     if fit.n_participants:
         cases += f" among {fit.n_participants:,} participants"
-    yield f"This rests on {cases}, and on a {MODEL_NAMES[fit.model]} curve. {findings.left_out}"
+    missing = summary.left_out(findings.trial, (fit.n_participants, fit.n_events))
+    yield f"This rests on {cases}, and on a {MODEL_NAMES[fit.model]} curve. {missing}"
     if settings["look_cases"] is not None:
         yield f"It is an interim look, at case {settings['look_cases']:,}."
     elif np.isfinite(findings.trial.rules.look):

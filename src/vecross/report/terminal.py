@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from vecross.base.decisions import Decision, guesses
+from vecross.base.decisions import Decision
 from vecross.base.formats import columns
 from vecross.findings import Findings
 from vecross.report import further, phrases
@@ -83,7 +83,7 @@ def as_json(findings: Findings) -> str:
 def as_text(findings: Findings, flow: bool) -> str:
     """The fit's summary, with every warning, and a block for each thing that was asked for."""
     fit, settings = findings.fit, findings.settings
-    blocks: list[Block] = ["\n".join(guesses(findings.reading))]
+    blocks: list[Block] = []
     if isinstance(findings.trial, CountTable):
         blocks.append(as_read(findings.trial, fit.level))
     blocks.append(fit.summary(settings["at"], settings["periods"], findings.warnings))
@@ -97,8 +97,6 @@ def _asked_for(findings: Findings, flow: bool) -> Iterator[Block]:
     fit, tables = findings.fit, findings.tables
     if flow:
         yield from _flow(findings.trial)
-    elif missing := findings.left_out:
-        yield f"{missing} --flow says why."
     for name, (title, limits) in EFFICACY_TABLES.items():
         if name in tables:
             yield Table(sentences.efficacy_table(fit.estimate, tables[name], limits), title)

@@ -100,10 +100,8 @@ def _of_the_people(regression: Regression, estimate: Estimate) -> Iterator[Choic
     if frailty := estimate.records.get("frailty"):
         variance, lower, upper = frailty
         limit = "beyond the largest tried" if upper == np.inf else f"{upper:.3g}"
-        how, certainty = (
-            "estimated",
-            f"{confidence(estimate.level)} interval {lower:.3g} to {limit}",
-        )
+        how = "estimated"
+        certainty = f"{confidence(estimate.level)} interval {lower:.3g} to {limit}"
         if np.isnan(lower):
             how, certainty = f"fixed at {variance:g}", "taken as known"
         yield Choice(

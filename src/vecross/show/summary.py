@@ -1,16 +1,19 @@
 """A fit as text and as HTML."""
 
 import html
+import math
 from collections.abc import Sequence
 
 import pandas as pd
 
 from vecross.base import formats, words
+from vecross.base.decisions import guesses
 from vecross.base.errors import counted
 from vecross.model.estimate import Estimate
 from vecross.model.regression import Regression
 from vecross.model.shape_checks import claims_too_much
 from vecross.show import sentences, wording
+from vecross.trial.trial import Trial
 
 
 class Summary(str):
@@ -48,6 +51,16 @@ def covariates_table(estimate: Estimate) -> pd.DataFrame:
 
 def _limits(lower: float, upper: float) -> str:
     return f"{formats.significant(lower)} to {formats.significant(upper)}"
+
+
+def left_out(trial: Trial, size: tuple[int, int]) -> str:
+    """`size` is the numbers of participants and of cases that were analysed."""
+    total, parts = trial.flow["total"], []
+    for what, analysed in zip(("participants", "cases"), size, strict=True):
+        if (held := total.get(f"{what.capitalize()} in the file", 0)) > analysed:
+            parts.append(f"{held - analysed:,} of the file's {held:,} {what}")
+    by_then = ", as it stood at the look" if trial.rules.look < math.inf else ""
+    return f"Not analysed: {' and '.join(parts)}{by_then}. The flow says why." if parts else ""
 
 
 def notes(regression: Regression, estimate: Estimate, free: Estimate | None) -> list[str]:
@@ -89,6 +102,9 @@ def summarize(
     if named:
         tables.insert(0, terms_table(estimate))
         closing[:0] = _measures(regression, estimate)
+    if not estimate.label and (missing := left_out(regression.trial, size)):
+        closing.append(missing)
+    closing += guesses(regression.trial.reading)
     closing += [f"Warning: {warning}" for warning in warnings]
 
     blocks = [f"{title}\n{counts}", *map(formats.columns, tables), "\n".join(closing)]

@@ -221,16 +221,15 @@ class Simulated:
 
     def table(self, visits: bool = False) -> pd.DataFrame:
         """The trial in the simple layout, and on request with any crossover visits."""
-        table = pd.DataFrame(
-            {
-                "id": np.arange(1, len(self.stop) + 1),
-                "arm": self.timeline.cohort.vaccine_arm.astype(int),
-                "entry": self.timeline.cohort.entry,
-                "vaccinated": self.seen(self.timeline.dose),
-                "eventtime": self.stop,
-                "status": self.event.astype(int),
-            }
-        )
+        columns = {
+            "id": np.arange(1, len(self.stop) + 1),
+            "arm": self.timeline.cohort.vaccine_arm.astype(int),
+            "entry": self.timeline.cohort.entry,
+            "vaccinated": self.seen(self.timeline.dose),
+            "eventtime": self.stop,
+            "status": self.event.astype(int),
+        }
+        table = pd.DataFrame(columns)
         if visits and self.trigger < np.inf:
             table["crossover"] = self.seen(self.timeline.visit)
         return table

@@ -123,18 +123,17 @@ def interval_table(follow: FollowUp, counted: Counted, ids: pd.Series) -> pd.Dat
     risk = counted.risk
     piece, start, stop = cut(risk.start, risk.stop, risk.vaccinated, risk.vaccinated)
     row = counted.row[piece]
-    table = pd.DataFrame(
-        {
-            "id": ids.array[row],
-            "arm": follow.vaccine_arm[row].astype(int),
-            "start": start,
-            "stop": stop,
-            "event": (risk.event[piece] & (stop == risk.stop[piece])).astype(int),
-            "vaccinated": (start >= risk.vaccinated[piece]).astype(int),
-            "vaccinated_at": risk.vaccinated[piece],
-            "period": 1 + counted.after_visit[piece],
-        }
-    )
+    columns = {
+        "id": ids.array[row],
+        "arm": follow.vaccine_arm[row].astype(int),
+        "start": start,
+        "stop": stop,
+        "event": (risk.event[piece] & (stop == risk.stop[piece])).astype(int),
+        "vaccinated": (start >= risk.vaccinated[piece]).astype(int),
+        "vaccinated_at": risk.vaccinated[piece],
+        "period": 1 + counted.after_visit[piece],
+    }
+    table = pd.DataFrame(columns)
     return table.iloc[np.lexsort((start, follow.person[row]))].reset_index(drop=True)
 
 

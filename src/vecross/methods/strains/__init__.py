@@ -31,11 +31,8 @@ def shares(trial: Trial, typed: Flags) -> pd.DataFrame:
     """The `cases`, those `typed` and their `share`, in the vaccinated and the unvaccinated."""
     _, stop, event, dose = trial.risk
     statuses = {"vaccinated": event & (dose < stop), "unvaccinated": event & (dose >= stop)}
-    table = pd.DataFrame(
-        [(cases.sum(), (cases & typed).sum()) for cases in statuses.values()],
-        index=list(statuses),
-        columns=["cases", "typed"],
-    )
+    counts = [(cases.sum(), (cases & typed).sum()) for cases in statuses.values()]
+    table = pd.DataFrame(counts, index=list(statuses), columns=["cases", "typed"])
     return table.assign(share=table["typed"] / table["cases"])
 
 

@@ -42,10 +42,8 @@ class _Observation:
         self.stayed = np.append(1, np.cumprod(1 - leaving / present))
 
     def chance(self, times: Floats) -> Floats:
-        return (
-            self.entered[self.arrivals.searchsorted(times)]
-            * self.stayed[self.exits.searchsorted(times)]
-        )
+        entered = self.entered[self.arrivals.searchsorted(times)]
+        return entered * self.stayed[self.exits.searchsorted(times)]
 
 
 class Subdistribution(Method):
