@@ -222,6 +222,15 @@ def test_a_second_export_is_kept_out_while_the_first_is_being_written(export, tm
     assert contents(tmp_path) == before
 
 
+def test_a_file_that_the_user_has_edited_is_neither_replaced_nor_removed(export, tmp_path):
+    export({"methods.txt": b"ours"})
+    (tmp_path / "methods.txt").write_text("ours, and a day's work")
+    with pytest.raises(vecross.InputError, match="methods.txt is not as an earlier run left it"):
+        export({"methods.txt": b"ours again"})
+    export({"a.csv": b""})
+    assert (tmp_path / "methods.txt").read_text() == "ours, and a day's work"
+
+
 def test_a_folder_of_the_users_is_never_taken_for_an_exported_file(export, tmp_path):
     # This is the list as releases wrote it, with some entries that none would write.
     listed = {"format_version": 1, "vecross_export": ["old.csv", "a.csv", "..", "../gone.csv"]}
@@ -230,7 +239,7 @@ def test_a_folder_of_the_users_is_never_taken_for_an_exported_file(export, tmp_p
     (tmp_path / "a.csv").mkdir()
     (tmp_path / "a.csv" / "mine").write_text("mine")
     before = contents(tmp_path)
-    with pytest.raises(vecross.InputError, match="a.csv is not from an earlier run"):
+    with pytest.raises(vecross.InputError, match="a.csv is not as an earlier run left it"):
         export({"a.csv": b""})
     assert contents(tmp_path) == before
     export({"b.csv": b""})

@@ -211,7 +211,9 @@ def analyse(
             _add_strains(findings, trial, {**options, **vars(by_strain)})
     findings.warnings = tuple(dict.fromkeys(str(warning.message) for warning in caught))
     covariates = [trial.values(name) for name in checks.names(options.get("covariates"))]
-    findings.reading = (*trial.reading, *map(_taken_for, covariates))
+    ignored = [name for name in ("booster", "product", "cluster") if options.get(name) == "none"]
+    answers = [Decision(name, "not allowed for, as was asked", False) for name in ignored]
+    findings.reading = (*trial.reading, *map(_taken_for, covariates), *answers)
     return findings
 
 

@@ -103,6 +103,19 @@ def test_each_file_replaces_all_that_came_from_the_last(form, save):
     assert form.field("Unit of time").input_value() == "years"
 
 
+def test_a_look_outlasts_unused_columns_that_come_and_go(form, save):
+    form.choose(save(people(1)))
+    form.set({"Lag after a dose": "14"})
+    form.choose(save(people(1).assign(comment="late")))
+    form.set({"Interim look": "2021-09-30"})
+    for frame in people(1), people(1).drop(columns="severe"):
+        form.choose(save(frame))
+        assert form.field("Interim look").input_value() == "2021-09-30"
+        assert form.field("Lag after a dose").input_value() == "14"
+    form.choose(save(counts()))
+    assert "The interim look no longer applies" in form.page.locator("#notice").inner_text()
+
+
 def test_a_typed_option_counts_before_its_field_is_left(form, save):
     form.choose(save(people(1)))
     whole = form.make_report()

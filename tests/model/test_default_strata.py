@@ -64,3 +64,10 @@ def test_it_covers_where_the_papers_analysis_does_not(name):
         line = vecross.fit(vecross.read_trial(table, decliners="keep"), "loglinear", pooled=True)
         theirs.append(coverage(line, name)[0])
     assert np.mean(theirs) < np.mean(ours) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 10)
+
+
+@pytest.mark.parametrize("name", ["Crossover date", "UNBLDT"])
+def test_the_visits_are_found_under_their_usual_names(name):
+    table = TRIALS["30% at three times the risk cross first"].simulate(np.random.default_rng(1))
+    fit, renamed = vecross.fit(table), vecross.fit(table.rename(columns={"crossover": name}))
+    assert renamed.added_strata == fit.added_strata != () and renamed.loglik == fit.loglik

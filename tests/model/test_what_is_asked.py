@@ -33,7 +33,8 @@ def villages(spread):
 
 VILLAGES, COUNTED = villages(0.7), PLAIN.assign(w=1 + PLAIN["id"] % 7)
 REPEATED = COUNTED.loc[COUNTED.index.repeat(COUNTED["w"])].drop(columns=["id", "w"])
-CODED = PLAIN.assign(region=1 + PLAIN["id"] % 3)
+CODED = PLAIN.assign(district=1 + PLAIN["id"] % 3)
+SWITCHED = PLAIN.assign(brand=np.where(PLAIN["arm"] == 1, "A", "B"))
 # Each question's file and options, and then a fit for each answer that has no need to ask it.
 QUESTIONS = {
     "recurrent": (
@@ -45,6 +46,11 @@ QUESTIONS = {
         (BOOSTED, {}),
         (BOOSTED.rename(columns={"boosted": "third"}), {"booster": "third"}),
         (BOOSTED.drop(columns="boosted"), {}),
+    ),
+    "product": (
+        (SWITCHED, {}),
+        (SWITCHED.rename(columns={"brand": "kind"}), {"product": "kind"}),
+        (PLAIN, {}),
     ),
     "cluster": (
         (VILLAGES, {}),
@@ -68,9 +74,9 @@ QUESTIONS = {
         ),
     ),
     "covariate": (
-        (CODED, {"covariates": "region"}),
-        (CODED.assign(region="r" + CODED["region"].astype(str)), {"covariates": "region"}),
-        (CODED.assign(region=CODED["region"] + 0.5), {"covariates": "region"}),
+        (CODED, {"covariates": "district"}),
+        (CODED.assign(district="r" + CODED["district"].astype(str)), {"covariates": "district"}),
+        (CODED.assign(district=CODED["district"] + 0.5), {"covariates": "district"}),
     ),
 }
 
@@ -118,9 +124,9 @@ def test_nothing_is_asked_if_the_answers_hardly_differ(frame, options):
 
 
 def test_one_message_has_all_the_questions():
-    frame = BOOSTED.assign(w=COUNTED["w"], region=CODED["region"])
+    frame = BOOSTED.assign(w=COUNTED["w"], district=CODED["district"])
     with pytest.raises(vecross.QuestionError) as caught:
-        vecross.fit(frame, weights="w", covariates="region")
+        vecross.fit(frame, weights="w", covariates="district")
     assert {each.code for each in caught.value.questions} == {"booster", "weights", "covariate"}
 
 
@@ -149,3 +155,18 @@ def test_nothing_printed_at_a_look_depends_on_what_came_after_it(flags, command)
 def test_a_look_still_asks_about_villages_and_earlier_boosters(command):
     assert "--cluster village" in command(VILLAGES, "--look 0.9")[1]
     assert "--booster boosted" in command(BOOSTED, "--look 400")[1]
+
+
+def test_products_that_both_arms_share_and_a_copy_of_the_arm_raise_no_question():
+    expected = vecross.fit(PLAIN).loglik
+    copy = np.where(PLAIN["arm"] == 1, "Vaccine", "Placebo")
+    for product in PLAIN["id"] % 2, copy, PLAIN["arm"]:
+        assert vecross.fit(PLAIN.assign(product=product)).loglik == expected
+
+
+def test_an_answer_about_the_file_can_be_given_to_fit_with_the_file(tmp_path, capsys):
+    PLAIN.drop(columns="arm").to_csv(path := tmp_path / "trial.csv", index=False)
+    shown = repr(vecross.fit(path, lag=30))
+    assert main(["fit", str(path), "--lag", "30"]) == 0
+    assert capsys.readouterr().out.strip() == shown
+    assert "Not analysed" in shown and "Guess: There is no column of arms" in shown

@@ -166,7 +166,7 @@ def test_a_refusal_that_names_the_cause(read_line, line, message):
     [
         ("misread/age_999.dta", "age", "'999' is labelled 'Unknown'"),
         ("declared/strlab.rds", "sex", "'Z' .declared missing"),
-        ("declared/region_NA.csv", "region", "--categorical region"),
+        ("declared/region_NA.csv --columns site=none", "region", "--categorical region"),
     ],
 )
 def test_a_column_that_is_refused_only_when_it_is_used(read_line, file, column, message):

@@ -158,6 +158,22 @@ def test_no_output_of_the_command_changes(form, flags, tmp_path, capsys):
     assert outputs[0] == outputs[1]
 
 
+def test_check_shows_nothing_after_a_look(tmp_path, capsys):
+    outputs = []
+    for path in two_files("simple", 150, tmp_path):
+        assert main(["check", str(path), "--look", "150", "--population", "none"]) == 0
+        outputs.append(capsys.readouterr())
+    assert outputs[0] == outputs[1] and "nothing after 150" in outputs[0].out
+
+
+def test_the_sites_of_later_entrants_do_not_decide_whether_sites_are_used(clean):
+    look, sites = clean.entry.quantile(0.3), clean.id % 3
+    for later in sites, np.nan:
+        frame = clean.assign(site=sites.where(clean.entry <= look, later))
+        assert len(read_trial(frame).censor(time=look).follow.site.categories) == 3
+    assert read_trial(frame).follow.site is None
+
+
 def test_a_look_in_a_blackout_hides_its_end(toy):
     later = toy.assign(Xend=toy.Xend.where(toy.Xend <= 200, toy.Xend + 9))
     first, second = (read_trial(frame).censor(time=200) for frame in (toy, later))

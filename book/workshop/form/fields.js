@@ -149,12 +149,13 @@ function keyOf(control) {
   return control.id || `${control.closest(".ticks").id} ${control.value}`;
 }
 
-function settingsFor(table) {
+function settingsFor(table, sheet) {
   const values = new Map(settingControls().map((control) => [keyOf(control), control[slot(control)]]));
-  return { names: columnNames(table), values };
+  const used = all("[data-part], select.column, .ticks :checked").map(({ value }) => value).filter(Boolean);
+  return { names: columnNames(table), used, sheet, values };
 }
 
-// `table` has all the columns that the settings were made for, and perhaps more.
+// `table` has all the columns that the settings use.
 function restoreFields(table, { names, values }) {
   resetFields(table);
   one("#layout").value = values.get("layout");

@@ -38,6 +38,7 @@ function request(step) {
 const question = (step) => JSON.stringify([request(step), step === "open" || stillNeeded()]);
 const isCurrent = (step) => step in state.answers && state.answers[step] === question(step);
 const isStale = (step) => step in state.answers && !isCurrent(step);
+const hasLook = () => ["look", "look_cases"].some((name) => valueOf(control(name)));
 const hasFailed = (step) => state.error?.step === step && state.error.question === question(step);
 
 function status() {
@@ -52,7 +53,7 @@ function status() {
 function show() {
   hideWhatDoesNotApply();
   showQuestions(state.sheet);
-  one("#preview").hidden = ["look", "look_cases"].some((name) => valueOf(control(name))); // Its rows may be later.
+  one("#preview").hidden = hasLook(); // Its rows may be later.
   one("#printed").hidden = !isCurrent("report");
   one("#unprinted").hidden = isCurrent("report");
   if (!("report" in state.answers)) one("#printed").replaceChildren();
@@ -170,23 +171,27 @@ function messageFor(step, { error, questions, sheets }) {
   return `Answer the ${questions.length > 1 ? "questions" : "question"} above, and press the button again.`;
 }
 
-// The latest settings that were made for this table's columns, or else for some of them.
+// The latest settings that were made for most of this table's columns, and use no others.
+// Another sheet's give way to those made for exactly these columns.
 function rememberedFor(table) {
   const has = columnNames(table);
-  const earlier = [...(state.table ? [settingsFor(state.table)] : []), ...state.remembered];
-  const fitting = earlier.filter(({ names }) => names.every((name) => has.includes(name)));
-  return fitting.find(({ names }) => names.length === has.length) ?? fitting[0];
+  const earlier = [...(state.table ? [settingsFor(state.table, state.sheet)] : []), ...state.remembered];
+  const held = (names) => names.filter((name) => has.includes(name)).length;
+  const fitting = earlier.filter(({ names, used }) => held(used) === used.length && held(names) > names.length / 2);
+  const exact = ({ names }) => held(names) === names.length && names.length === has.length;
+  if (fitting[0]?.sheet === valueOf(control("sheet"))) return fitting[0];
+  return fitting.find(exact) ?? fitting[0];
 }
 
 function takeTable(table) {
   const settings = rememberedFor(table);
-  const notice = one("#notice");
+  const [notice, hadLook] = [one("#notice"), hasLook()];
+  if (state.table) state.remembered.unshift(settingsFor(state.table, state.sheet));
   state.sheet = valueOf(control("sheet"));
   if (state.sheet) {
     state.lastSheet = state.sheet;
     notice.append(` The sheet is “${state.sheet}”.`);
   }
-  if (state.table) state.remembered.unshift(settingsFor(state.table));
   if (settings) {
     restoreFields(table, settings);
     hideWhatDoesNotApply();
@@ -196,6 +201,7 @@ function takeTable(table) {
     resetFields(table);
     if (state.table) notice.append(" Its columns differ, so its settings start afresh. The earlier ones are remembered.");
   }
+  if (hadLook && !hasLook()) notice.append(" The interim look no longer applies.");
   state.table = table;
   one("#preview").innerHTML = table.preview;
 }

@@ -188,9 +188,8 @@ class Fit:
     def pvalues(self) -> pd.Series:
         """Each coefficient's two-sided Wald p-value. It is NaN if the estimate is infinite."""
         terms = self.estimate.terms
-        return pd.Series(
-            self.estimate.limits.interval(terms.to_numpy(), 0).p, terms.index, name="p"
-        )
+        p = self.estimate.limits.interval(terms.to_numpy(), 0).p
+        return pd.Series(p, terms.index, name="p")
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Give confidence limits for the coefficients, as in statsmodels.
@@ -401,9 +400,8 @@ class Fit:
         from vecross.model.shape_checks import binned_residuals
 
         self.regression.allow("residuals")
-        return binned_residuals(
-            self.regression.cox, self.estimate, checks.whole("bins", bins, 2, 50)
-        )
+        bins = checks.whole("bins", bins, 2, 50)
+        return binned_residuals(self.regression.cox, self.estimate, bins)
 
     def nonlinearity_test(self) -> WaningTest:
         """Test whether the log hazard ratio departs from a straight line.

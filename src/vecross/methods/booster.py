@@ -128,9 +128,8 @@ class Booster(Grouped):
         lagged = self.lag or trial.rules.lag
         origin = "the end of the latest dose's lag" if lagged else "the latest dose"
         estimate = replace(estimate, clock=estimate.clock._replace(origin=origin, brief=origin))
-        return estimate.recording(
-            booster=Schedule(float(gap), self.lag, self.lag - trial.rules.lag)
-        )
+        schedule = Schedule(float(gap), self.lag, self.lag - trial.rules.lag)
+        return estimate.recording(booster=schedule)
 
 
 def _typical(gaps: Floats) -> float:

@@ -86,9 +86,8 @@ def _likelihood_ratio(
     for k, part in enumerate(parts):
         # A relative fit has twice as many strata as are named.
         first = 2 * k * len(regressions[0].strata)
-        strata.append(
-            first + (np.zeros_like(part.source) if part.stratum is None else part.stratum)
-        )
+        own = np.zeros_like(part.source) if part.stratum is None else part.stratum
+        strata.append(first + own)
     risk = RiskIntervals(*map(np.concatenate, zip(*(part.risk for part in parts), strict=True)))
     rows = Rows(risk, np.concatenate([part.source for part in parts]), np.concatenate(strata))
     blocks = [each.covariates for each in regressions if each.covariates is not None]

@@ -29,6 +29,7 @@ from vecross.trial.trial import Trial
 
 AUTHORS_SEED = 1834
 INTERIM_CASES = 150
+_APPENDIX = "arm, entry, Xstart, Xend, eventtime and status"
 _KEYS = ["trial", "look", "model", "quantity"]
 
 
@@ -95,7 +96,7 @@ def volunteers(file: str | PathLike[str] | None = None) -> pd.DataFrame:
     try:
         trial = read_trial(file, unit="days")
         if np.isnan(trial.follow.visit_end).any():
-            raise InputError("it needs the columns arm, entry, Xstart, Xend, eventtime and status")
+            raise InputError(f"it needs the columns {_APPENDIX}. `vecross report` takes others")
         with warnings.catch_warnings(action="ignore"):
             # Newton's method by hand would never end where there is no maximum.
             fit(trial, "loglinear", pooled=True, limits="wald")

@@ -259,8 +259,9 @@ def _caption(cells: pd.DataFrame, extras: pd.DataFrame, designs: list[Design]) -
     ]
     if (cells["estimand"] == "trend").any() and any(each.efficacy.times[1:] for each in designs):
         sentences.append("A curve's true trend is taken to be its slope from start to end.")
-    if (cells["model"] == "pspline").any() and cells["published"].notna().all():
-        sentences.append("The P-spline follows the conventions of Fintzi and Follmann.")
+    if (cells["model"] == "pspline").any():
+        follows = "follows" if cells["published"].notna().all() else "is drawn as fitted, without"
+        sentences.append(f"The P-spline {follows} the conventions of Fintzi and Follmann.")
     for estimand, what in (
         ("failed_fits", "had a fit that failed, which is left out of that model's rows"),
         ("never_crossed", "never reached the cases for crossover, and stayed parallel"),

@@ -243,7 +243,7 @@ def reproduce(
     design
         A plan's path, or a mapping with some of its `[trial]` keys, in years. It replaces the
         paper's values, and the parameters below replace it. Its trigger replaces both of the
-        paper's. If its efficacy changes, the constant vaccine takes its highest value; if not, the
+        paper's. If its efficacy changes, the constant vaccine takes its highest `ve`; if not, the
         waning vaccine starts there. A plan's times are turned into years.
     design_name
         Which of the plan's designs, if it has several.

@@ -143,9 +143,8 @@ def _measure(goal: Goal, value: float, mcse: float | None = None) -> str:
 
 
 def _answer(plan: Plan, goal: Goal, row: Any) -> Iterator[str]:
-    unit = {"n": "participants", "crossover_time": plan.unit, "crossover_cases": "cases"}[
-        row.unknown
-    ]
+    units = {"n": "participants", "crossover_time": plan.unit, "crossover_cases": "cases"}
+    unit = units[row.unknown]
     simulated, (_, noun) = _measure(goal, row.simulated, row.mcse), _WORDS[row.unknown]
     if row.value < np.inf:
         upper = _amount(row.upper) if row.upper < np.inf else f"over {_amount(row.most)}"

@@ -31,9 +31,8 @@ def read_again(whole: Records, whole_log: Log, look: float) -> tuple[Records, Lo
     table = replace(whole.table.keep(rows), date_order=whole.times.order)
     parts, ended = table.parts, follow.event | (follow.stop < look)
     again = (*OF_THE_ROWS, *(() if "arm" in parts else ["arms"]))
-    log = Log(
-        whole_log.assumed, [entry for entry in whole_log.decisions if entry.about not in again]
-    )
+    kept = [entry for entry in whole_log.decisions if entry.about not in again]
+    log = Log(whole_log.assumed, kept)
     log.questions = [q for q in whole_log.questions if q.code not in ("status", "population")]
     ask_of_population(table, log, at_look=True)
     if table.named_in("population") or table.given.subjects is not None:

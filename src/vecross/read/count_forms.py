@@ -300,7 +300,7 @@ def _running_totals(
         if never_falls and (grows or crossover or highest.iloc[-1] > 1.3 * highest.iloc[0]):
             log.ask(
                 "running-totals",
-                f"In every group, {quote(name)} never falls from one period to the next.",
+                "In every group, the count of cases never falls from one period to the next.",
                 Answer("they are running totals", {"cumulative": True}),
                 Answer("they are each period's own cases", {"cumulative": False}),
             )

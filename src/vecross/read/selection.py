@@ -103,9 +103,8 @@ def join_subjects(trial: Table, subjects: Table, log: Log) -> tuple[Table, Ints]
     cells = subjects.frame[added].reindex(place).reset_index(drop=True)
     frame = pd.concat([trial.frame, cells], axis=1)
     declared = {column: declared[column].take(place) for column in added}
-    return replace(trial, frame=frame, declared={**declared, **trial.declared}), trial.rows[
-        place >= 0
-    ]
+    joined = replace(trial, frame=frame, declared={**declared, **trial.declared})
+    return joined, trial.rows[place >= 0]
 
 
 def ask_of_population(table: Table, log: Log, at_look: bool = False) -> None:

@@ -55,9 +55,8 @@ def parse_column(table: Table, name: str) -> tuple[Floats, Flags]:
     if TEXT is not object and column.dtype == TEXT and table.decimal == ".":
         with suppress(ValueError):  # This is the quick way, for text with nothing odd in it.
             plain = column.mask(column.isin(["", ".", "NA"])).astype("float64[pyarrow]")
-            return np.array(plain.to_numpy(float, na_value=np.nan), float), np.zeros(
-                len(plain), dtype=bool
-            )
+            values = np.array(plain.to_numpy(float, na_value=np.nan), float)
+            return values, np.zeros(len(plain), dtype=bool)
     cells, which = distinct(column)
     mark = table.decimal or decimal_mark(cells, None)
     parsed = [number(cell, mark or ".") for cell in cells]

@@ -76,9 +76,8 @@ def headline(findings: Findings) -> Iterator[str | Lead]:
         halves = [own.estimate.halfway, own.longest]
         periods = own.estimate.pieces() if own.estimate.stepped else own.by_period(halves)
         efficacy = phrases.estimates(own.estimate, periods)
-        yield Lead(
-            f"{opening}, estimated efficacy is {efficacy}.", waning(own.estimate, own.waning)
-        )
+        verdict = waning(own.estimate, own.waning)
+        yield Lead(f"{opening}, estimated efficacy is {efficacy}.", verdict)
     if test := strains.test:
         what = "waning" if strains.relative or fit.relative else "efficacy"
         verdict = formats.evidence(test, fit.level)

@@ -72,7 +72,8 @@ def _block(block: blocks.Block) -> str:
             return f"<blockquote><p>{_words(block.warning)}</p>{points}</blockquote>\n"
         return points
     if isinstance(block, blocks.Command):
-        return f'<p class="command">{escape(" ".join(block.pieces))}</p>\n'
+        pieces = " ".join(f"<span>{escape(piece)}</span>" for piece in block.pieces)
+        return f'<p class="command">{pieces}</p>\n'
     return f"<p>{_words(block)}</p>\n"
 
 

@@ -43,9 +43,8 @@ class CountTable(Trial):
             )
         # A period with a group in its lag is counted only if it still has a comparison.
         period = pd.Series(np.where(in_lag, np.nan, np.minimum(dose, stop))).groupby([start, stop])
-        in_lag |= (period.transform("count") < period.transform("size")) & (
-            period.transform("nunique") < 2
-        )
+        partly = period.transform("count") < period.transform("size")
+        in_lag |= partly & (period.transform("nunique") < 2)
         return {"no other row for the period": alone, "in a lag": np.asarray(in_lag) & ~alone}
 
     @property

@@ -390,7 +390,8 @@ class Trial:
         if self.origin is None:
             raise InputError(f"{what} must be a number, as the trial's times are, not {value!r}.")
         raise InputError(
-            f"{what} must be a number of days or a date such as 2021-06-30, not {value!r}."
+            f"{what} must be a number of days or a date such as 2021-06-30, not {value!r}. "
+            "Day and month must be beyond doubt."
         )
 
 

@@ -85,6 +85,5 @@ def _steps(early: Ints, rows: Ints) -> Ints:
     """How many edges each person has passed in a row of their own, by one search of all rows."""
     stride = len(rows) + 1
     ordered = (early[::-1] + stride * np.arange(early.shape[1])).T.ravel()
-    return len(early) * (rows + 1) - ordered.searchsorted(
-        rows * stride + np.arange(len(rows)), "right"
-    )
+    own = rows * stride + np.arange(len(rows))
+    return len(early) * (rows + 1) - ordered.searchsorted(own, "right")

@@ -95,9 +95,8 @@ class Grouped(Method):
             self.clock(estimate.clock, label)._replace(longest=span)
             for label, span in zip(self.labels, spans, strict=True)
         ]
-        return estimate.recording(
-            groups=tuple(map(Group, self.labels, shapes, clocks, self.vaccinated_cases))
-        )
+        groups = map(Group, self.labels, shapes, clocks, self.vaccinated_cases)
+        return estimate.recording(groups=tuple(groups))
 
     def doubts(self, sample: Sample, estimate: Estimate) -> Iterator[str]:
         model, cuts, rows = estimate.shape.model, estimate.shape.cuts, sample.rows

@@ -92,9 +92,8 @@ class SeveralCurves(OneCurve):
             if self.allow_infinite and cases < needed:
                 shapes.append(Shape("constant"))
             else:
-                shapes.append(
-                    shape._replace(cuts=cuts, plateau=shape.plateau and cuts == shape.cuts)
-                )
+                plateau = shape.plateau and cuts == shape.cuts
+                shapes.append(shape._replace(cuts=cuts, plateau=plateau))
         return shapes
 
     def curve(self, shape: Shape, spans: tuple[float, ...]) -> Curve:

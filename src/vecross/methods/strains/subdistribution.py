@@ -31,9 +31,8 @@ class _Observation:
 
         # Both are Kaplan-Meier estimates. That for entry runs backwards in time.
         self.arrivals, arriving = np.unique(entry, return_counts=True)
-        present = entries.searchsorted(self.arrivals, "right") - ends.searchsorted(
-            self.arrivals, "right"
-        )
+        ended = ends.searchsorted(self.arrivals, "right")
+        present = entries.searchsorted(self.arrivals, "right") - ended
         self.entered = np.append(np.cumprod((1 - arriving / present)[::-1])[::-1], 1)
         self.exits, leaving = np.unique(end[np.bincount(person, event) == 0], return_counts=True)
         present = (
