@@ -208,6 +208,7 @@ EARLY_SITE = (Part(0.5, risk=4, crossover=0.5), Part(0.5, crossover=1.25))
 UNLIKE = {
     "A riskier site crosses first": Trial(parts=EARLY_SITE, columns="site"),
     "The same, with visits but no sites": Trial(parts=EARLY_SITE),
+    "The same, with neither sites nor visits": Trial(parts=EARLY_SITE, columns=""),
     "30% at three times the risk cross first": Trial(
         parts=(Part(0.3, risk=3, crossover=0.5), Part(0.7))
     ),

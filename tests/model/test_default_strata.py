@@ -71,3 +71,11 @@ def test_the_visits_are_found_under_their_usual_names(name):
     table = TRIALS["30% at three times the risk cross first"].simulate(np.random.default_rng(1))
     fit, renamed = vecross.fit(table), vecross.fit(table.rename(columns={"crossover": name}))
     assert renamed.added_strata == fit.added_strata != () and renamed.loglik == fit.loglik
+
+
+def test_crossover_in_order_of_risk_is_asked_about_if_nothing_in_the_file_can_mend_it():
+    table = simulate("The same, with neither sites nor visits")
+    with pytest.raises(vecross.QuestionError, match="crossed over early and late differ"):
+        vecross.fit(table)
+    assert vecross.fit(table, pooled=True).added_strata == ()
+    assert vecross.fit(simulate("The same, with visits over nine months")).added_strata == ()

@@ -132,9 +132,8 @@ def fit_strains(trial: TrialOrData, strain: str, model: str = "free", **options:
                 [fit_one(name, relative=True) for name in fits] if relative else [*fits.values()]
             )
             compared += relative.values()
-            test = same_strains(
-                [fit.regression for fit in compared], [fit.estimate for fit in compared]
-            )
+            regressions = [fit.regression for fit in compared]
+            test = same_strains(regressions, [fit.estimate for fit in compared])
 
     notes = list(dict.fromkeys([*(shared or trial.warnings), *notes]))
     warn(*notes)

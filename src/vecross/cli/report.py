@@ -24,9 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from vecross.report import terminal, writing
 
-    findings = writing.write(
-        args.out, args.title, args.export, args.overwrite, **fit.settings(args)
-    )
+    settings = fit.settings(args)
+    findings = writing.write(args.out, args.title, args.export, args.overwrite, **settings)
     lines = [*guesses(findings.reading), *(f"Warning: {note}" for note in findings.warnings)]
     lines.append(f"Wrote {args.out}")
     if args.export:

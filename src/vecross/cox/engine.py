@@ -189,9 +189,8 @@ class CoxModel:
         covariance = invert(information, likelihood.known.held_at_zero)
         if not np.isfinite(covariance).all():
             raise InfiniteEstimate(_TOO_STEEP)
-        return Maximum(
-            likelihood, curve, outcome.point, covariance, (*dfs,), penalty, outcome.terms
-        )
+        point, infinite = outcome.point, outcome.terms
+        return Maximum(likelihood, curve, point, covariance, (*dfs,), penalty, infinite)
 
     def _start(self, curve: Curve) -> Floats:
         """Each smooth curve starts from the fit of the next simpler one, unless that diverged."""

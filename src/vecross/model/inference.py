@@ -24,9 +24,8 @@ class Interval(NamedTuple):
     def p(self) -> Floats:
         """The two-sided Wald p-values, which are NaN where the estimate is infinite."""
         with np.errstate(invalid="ignore"):
-            return np.where(
-                np.isfinite(self.se), 2 * ndtr(-np.abs(self.estimate / self.se)), np.nan
-            )
+            p = 2 * ndtr(-np.abs(self.estimate / self.se))
+            return np.where(np.isfinite(self.se), p, np.nan)
 
 
 class WaldLimits:

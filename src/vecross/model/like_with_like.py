@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from vecross.base.arrays import Floats, Ints
+from vecross.base.questions import Answer, Question
 from vecross.cox.engine import Maximum, centre
 from vecross.cox.likelihood import Covariates, Likelihood
 from vecross.trial.trial import Trial
@@ -20,6 +21,12 @@ from vecross.trial.trial import Trial
 SITE, ENROLMENT, VISIT = "site", "time of enrolment", "time of the crossover visit"
 THRESHOLD = 0.01 / 2  # a grouping's two tests share a level of 0.01
 _PERIODS = 4  # of calendar time, with equal numbers of cases
+ORDER_OF_CROSSOVER = Question(
+    "order",
+    "Those who crossed over early and late differ in risk, which would pass for a change in "
+    "efficacy. To allow for it, add and name a column of sites, or of visits in both arms.",
+    (Answer("the order of crossover was unrelated to risk", {"pooled": True}),),
+)
 
 
 class Grouping(NamedTuple):
@@ -80,15 +87,24 @@ class Residuals:
             return _table_test(observed.sum(1)[:, None], expected.sum(1)[:, None]) < THRESHOLD
         return self._trend_test(grouping.trend) < THRESHOLD
 
+    def follow_order_of_crossover(self, trial: Trial) -> bool:
+        """Whether risk goes with the date of the placebo arm's doses, if those are spread out."""
+        follow, after = trial.follow, trial.counted.after_visit
+        dates, term = follow.visit[trial.counted.row][after], np.zeros(len(after))
+        length = (follow.stop - follow.entry).max()
+        if not dates.size or np.ptp(np.quantile(dates, [0.05, 0.95])) <= length / 10:
+            return False
+        term[after] = (dates - dates.mean()) / dates.std()
+        return self._trend_test(term) < 2 * THRESHOLD
+
     def _trend_test(self, term: np.ndarray) -> float:
         """The p-value of the score test for one more covariate, with the curve estimated."""
         old, penalty = self.pooled.likelihood, self.pooled.penalty
         assert penalty is not None
         covariates = centre(term[:, None].astype(float), None)[0]
         if old.covariates is not None:
-            covariates = Covariates(
-                *map(np.concatenate, zip(old.covariates, covariates, strict=True))
-            )
+            fields = zip(old.covariates, covariates, strict=True)
+            covariates = Covariates(*map(np.concatenate, fields))
         likelihood = Likelihood(old.grid, old.curve, covariates, old.removed is not None)
         point = likelihood.at(np.append(self.pooled.point.beta, 0))
         cross = point.information[-1, :-1]

@@ -61,9 +61,8 @@ def fill(cells: pd.DataFrame, trials: pd.DataFrame, designs: Mapping[str, Design
     for name, rows in trials.groupby("scenario"):
         for at, model, arm, estimand, time, statistic in cells.loc[ids == name, _CELL].itertuples():
             if estimand == "frailty":
-                measures[at] = monte_carlo.geometric_mean(
-                    _column(rows, f"frailty:{arm}:{statistic}")
-                )
+                values = _column(rows, f"frailty:{arm}:{statistic}")
+                measures[at] = monte_carlo.geometric_mean(values)
             else:
                 # The paper's way to draw a spline suits only its own trials.
                 if model == "pspline" and time >= 0 and pd.isna(cells.at[at, "published"]):

@@ -233,9 +233,8 @@ class _Drawing:
         """Two panels, with the designs named beneath."""
         self.figure.set_size_inches(7, 3.4 + 0.45 * self.list_height)
         handles = [Line2D([], [], **line_style) for line_style in self.line_styles.values()]
-        legend = self.figure.legend(
-            handles, ["-"] * len(handles), loc="outside lower center", ncols=2
-        )
+        blanks = ["-"] * len(handles)
+        legend = self.figure.legend(handles, blanks, loc="outside lower center", ncols=2)
         # Set afterwards, since Matplotlib would drop a label that starts with an underscore.
         for text, label in zip(legend.get_texts(), self.labels, strict=True):
             text.set(text=label, parse_math=False)
@@ -270,9 +269,8 @@ class _Drawing:
         last = self.plan.analysis.times[-1]
         panels = {"power_waning": "Waning"}
         if any(design.efficacy(last) < 0 for design in self.plan.designs.values()):
-            panels["power_harm"] = (
-                f"Harm in the period\nthat holds {duration(last, self.plan.unit)}"
-            )
+            when = duration(last, self.plan.unit)
+            panels["power_harm"] = f"Harm in the period\nthat holds {when}"
         if self.plan.above is not None:
             above = f"Above {100 * self.plan.above:g}%"
             panels["power_above"] = f"{above}\nat {duration(last, self.plan.unit)}"

@@ -43,9 +43,8 @@ def check_sequence(table: Table, follow: FollowUp) -> None:
     close, later = follow.close, previous >= 0
     overlaps = later & (start < stop[previous] - close)
     other = table.rows[previous[overlaps.argmax()]]
-    table.refuse(
-        overlaps, table.parts["tstart"], f"makes this interval overlap the one in row {other}"
-    )
+    cause = f"makes this interval overlap the one in row {other}"
+    table.refuse(overlaps, table.parts["tstart"], cause)
     cause = "ends a case's interval where it starts"
     table.refuse(later & follow.event & (stop <= start + close), table.parts["tstop"], cause)
 

@@ -212,9 +212,8 @@ def _check_person_time(long: LongTable, log: Log) -> None:
                 values, cases = pd.Series(numbers(table, name)[0]), rows["cases"]
                 varies = values.nunique() > 1 and name not in long.labels
                 if varies and (values > cases).all() and values.sum() > 3 * cases.sum():
-                    answers.append(
-                        Answer(f"it is {quote(name)}", {"columns": {"person_time": name}})
-                    )
+                    columns = {"person_time": name}
+                    answers.append(Answer(f"it is {quote(name)}", {"columns": columns}))
         if answers:
             none = Answer("there is none", {"columns": {"person_time": "none"}})
             log.ask("person-time", "Another column may be the person-time.", *answers, none)

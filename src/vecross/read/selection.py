@@ -167,8 +167,7 @@ class Selection:
         person = ~who.duplicated().to_numpy() & ~who.isin(who[kept]).to_numpy()
         counts, uncounted = [], self.left_out
         for why, rows in self.reasons.items():
-            counts.append(
-                Omitted(why, arm[rows & uncounted & person], arm[rows & uncounted & case])
-            )
+            omitted = rows & uncounted
+            counts.append(Omitted(why, arm[omitted & person], arm[omitted & case]))
             uncounted = uncounted & ~rows
         return tuple(counts)

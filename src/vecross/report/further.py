@@ -115,9 +115,8 @@ def _balance(table: pd.DataFrame) -> Iterator[Block]:
         table["column"] = table["column"].mask(table["column"].duplicated(), "")
         for name in "unweighted", "weighted":
             table[name] = table[name].map("{:.3g}".format)
-        yield Table(
-            table, "Means over person-time. Good weights bring each column's means together"
-        )
+        caption = "Means over person-time. Good weights bring each column's means together"
+        yield Table(table, caption)
 
 
 def _groups(findings: Findings) -> Iterator[Block]:

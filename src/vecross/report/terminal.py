@@ -102,9 +102,8 @@ def _asked_for(findings: Findings, flow: bool) -> Iterator[Block]:
             yield Table(sentences.efficacy_table(fit.estimate, tables[name], limits), title)
     yield "\n".join(phrases.crossings(findings))
     if "residuals" in tables:
-        yield Table(
-            tables["residuals"], f"Vaccinated cases by time since {fit.estimate.clock.brief}"
-        )
+        caption = f"Vaccinated cases by time since {fit.estimate.clock.brief}"
+        yield Table(tables["residuals"], caption)
     if "comparison" in tables:
         ranked = tables["comparison"].drop(columns="note").reset_index()
         notes = [f"{model}: {note}" for model, note in findings.comparison_notes.items()]

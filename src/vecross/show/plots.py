@@ -95,9 +95,8 @@ def plot_residuals(estimate: Estimate, ax: Axes | None, table: pd.DataFrame) -> 
     ax = axes_for(estimate, ax)
     ax.axhspan(-1.96, 1.96, color=style.GREY, alpha=0.12, lw=0)
     middle, half = (table["start"] + table["stop"]) / 2, (table["stop"] - table["start"]) / 2
-    ax.errorbar(
-        middle, table["z"], xerr=half, fmt="o", color=style.MODELS[estimate.shape.model], lw=1.2
-    )
+    colour = style.MODELS[estimate.shape.model]
+    ax.errorbar(middle, table["z"], xerr=half, fmt="o", color=colour, lw=1.2)
     reach = max(3.0, 1.15 * table["z"].abs().max())
     ax.set(ylim=(-reach, reach), ylabel="Excess cases (standard errors)")
     return ax

@@ -103,9 +103,8 @@ def enrol(design: Design, stream: Stream) -> Cohort:
         end = np.minimum(end, entry + time_to_dropout)
 
     queue_place, n_placebo = np.zeros(n), n - int(vaccine_arm.sum())
-    queue_place[~vaccine_arm] = _uniform_or_zero(
-        stream, n_placebo, _queue_is_drawn_at_entry(design)
-    )
+    drawn = _queue_is_drawn_at_entry(design)
+    queue_place[~vaccine_arm] = _uniform_or_zero(stream, n_placebo, drawn)
     threshold = _draw_thresholds(stream, frailty)
     return Cohort(vaccine_arm, entry, end, frailty, high_risk, queue_place, threshold, stream)
 

@@ -34,9 +34,8 @@ def flow(
         if len(arms) or ":" not in label:
             by_arm = np.array([(arms == 1).sum(), (arms == 0).sum(), len(arms)])
             counts[label] = counts.get(label, 0) + by_arm  # Two pauses may share a name.
-    return pd.DataFrame.from_dict(
-        counts, orient="index", columns=["vaccine arm", "placebo arm", "total"]
-    )
+    columns = ["vaccine arm", "placebo arm", "total"]
+    return pd.DataFrame.from_dict(counts, orient="index", columns=columns)
 
 
 def _people(

@@ -94,9 +94,8 @@ class VarianceProfile:
         ).roots(extrapolate=False)
         lower = 0.0 if drop[0] > 0 else self._limit(roots.min(), best)
         upper = np.inf if drop[-1] > 0 else self._limit(roots.max(), best)
-        beta = scipy.interpolate.PchipInterpolator(
-            v, np.array([solution.point.beta for solution in points])
-        )
+        betas = np.array([solution.point.beta for solution in points])
+        beta = scipy.interpolate.PchipInterpolator(v, betas)
         maximum = self.frailty.as_maximum(best)
         moves = beta([lower, min(upper, v[-1])]) - best.point.beta
         move = max(moves, key=lambda step: step @ maximum.point.information @ step)

@@ -54,15 +54,13 @@ class FrailtyModel:
         offset = np.log((1 + v * d) / (1 + v * h))[self.person]
         if base.known.offset is not None:
             offset = offset + base.known.offset
-        likelihood = Likelihood(
-            base.grid, base.curve, base.covariates, False, base.known._replace(offset=offset)
-        )
+        known = base.known._replace(offset=offset)
+        likelihood = Likelihood(base.grid, base.curve, base.covariates, False, known)
         point = likelihood.at(beta)
         step = solve(point.information + self.penalty, point.score - self.penalty @ beta)
         step[list(self.naive.infinite)] = 0
-        moved = (
-            np.log(likelihood.hazard(point)) - step @ point.expected[:, self.cox.sets.first_case]
-        )
+        expected = point.expected[:, self.cox.sets.first_case]
+        moved = np.log(likelihood.hazard(point)) - step @ expected
 
         # The formula has a limit at v = 0, which a tiny variance stands in for.
         u, j = max(v, 1e-7), np.arange(len(self.repeats))

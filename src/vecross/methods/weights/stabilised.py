@@ -180,9 +180,8 @@ class _NoCurve(Curve):
 
 def _cox(x: Floats, among: Flags, start: Floats, stop: Floats, event: Flags, what: str) -> _Hazard:
     x = x - _average(x[among])
-    sets = RiskSets(
-        RiskIntervals(start[among], stop[among], event[among], np.full(among.sum(), np.inf))
-    )
+    never = np.full(among.sum(), np.inf)
+    sets = RiskSets(RiskIntervals(start[among], stop[among], event[among], never))
     size = x.shape[1]
     covariates = Covariates(np.ascontiguousarray(x[among].T), np.ones(size))
     likelihood = Likelihood(StepGrid(sets, np.arange(2.0)), _NoCurve(), covariates, efron=False)
