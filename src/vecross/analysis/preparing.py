@@ -66,7 +66,7 @@ def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Re
         from vecross.model.like_with_like import ORDER_OF_CROSSOVER, groupings
 
         # Strata that start at the visit are an open-label analysis of a finer kind.
-        candidates = groupings(trial, visits=not any(refusals(methods, ["open_label"])))
+        candidates = list(groupings(trial, visits=not any(refusals(methods, ["open_label"]))))
         added = {each.name: each.labels for each in candidates if residuals.differ(each)}
         unseen = not (added or methods or trial.follow.has_visits)
         if unseen and residuals.follow_order_of_crossover(trial):

@@ -103,8 +103,8 @@ class Residuals:
         assert penalty is not None
         covariates = centre(term[:, None].astype(float), None)[0]
         if old.covariates is not None:
-            fields = zip(old.covariates, covariates, strict=True)
-            covariates = Covariates(*map(np.concatenate, fields))
+            values = np.vstack([old.covariates.values, covariates.values])
+            covariates = Covariates(values, np.append(old.covariates.spreads, covariates.spreads))
         likelihood = Likelihood(old.grid, old.curve, covariates, old.removed is not None)
         point = likelihood.at(np.append(self.pooled.point.beta, 0))
         cross = point.information[-1, :-1]

@@ -23,11 +23,11 @@ class StepGrid(Grid):
         # For each inner edge and row, how many were vaccinated early enough to have passed it.
         early = sets.vaccinated[who].searchsorted(sets.time - edges[1:-1, None] - sets.slack)
         first, last = _steps(early, join_row), _steps(early, leave_row - 1)
-        self._at_rows = first * (n_rows + 1) + join_row, last * (n_rows + 1) + leave_row
+        self._at_rows = _places(first, join_row, n_rows + 1), _places(last, leave_row, n_rows + 1)
 
         size = 1 + int(np.sqrt(len(who) / n_rows))
         self._n_blocks, block = len(who) // size + 2, 1 + np.arange(len(who)) // size
-        self._at_blocks = first * self._n_blocks + block, last * self._n_blocks + block
+        self._at_blocks = tuple(_places(step, block, self._n_blocks) for step in (first, last))
         edge = np.arange(len(early))[:, None]
         self._whole = (edge * self._n_blocks + early // size).ravel()
         members = (early // size * size)[..., None] + np.arange(size)
@@ -39,7 +39,7 @@ class StepGrid(Grid):
         index = members[passes].astype(np.int32), ends.astype(np.int32)
         self._rest = csr_array((np.ones(ends[-1]), *index), (early.size, len(who)))
 
-    def _changes(self, places: tuple[Ints, Ints], weights: Floats, width: int) -> Floats:
+    def _changes(self, places: tuple[Ints, ...], weights: Floats, width: int) -> Floats:
         """By step, and by row or block: the weights that join, less those that leave."""
         changes = np.zeros(len(self.nodes) * width)
         np.add.at(changes, places[0], weights)
@@ -73,6 +73,11 @@ class StepGrid(Grid):
 
     def too_steep(self, at_nodes: Floats, at_probes: Floats) -> Flags:
         return np.zeros(len(self.nodes), bool)
+
+
+def _places(step: Ints, column: Ints, width: int) -> np.ndarray:
+    """Places in a flattened array. Each is kept for every person, so in half the usual bytes."""
+    return (step * width + column).astype(np.int32)
 
 
 def _accumulate(blocks: np.ndarray) -> Floats:
