@@ -20,6 +20,7 @@ _UNITS = re.compile("cluster|village|communit|school|household|^ring|site|cent(r
 _DATES = re.compile("date|time|day|dt$", re.I)
 _PRODUCTS = re.compile("product|brand|manufacturer|^vacc?(ine)?.?(type|name)?$", re.I)
 _ARMS = re.compile("placebo|control|saline|^0 1$|^n y$|no yes|false true", re.I)
+_MOST_PRODUCTS = 6  # more are lots, or dates
 _DESIGN_EFFECT = 1.25  # beyond this, a 95% interval that ignores clusters covers under 92%
 _BOOSTED = 0.01  # the share of follow-up that can follow a booster and hardly matter
 
@@ -91,8 +92,9 @@ def _product(trial: Trial) -> Iterator[Question]:
     for name in filter(_PRODUCTS.search, trial.source.spare_columns()):
         with suppress(InputError):  # It does not say what each of the vaccinated had.
             codes, labels = trial.levels(name, dosed)
+            are_products = 1 < len(labels) <= _MOST_PRODUCTS and not _ARMS.search(" ".join(labels))
             shares = pd.crosstab(codes[dosed], early, normalize="columns").to_numpy()
-            if np.ptp(shares, axis=1).max(initial=0) > 0.1 and not _ARMS.search(" ".join(labels)):
+            if are_products and np.ptp(shares, axis=1).max() > 0.1:
                 cause = f"By the column '{name}', the arms had different vaccines"
                 cause += ", which would pass for a change in efficacy."
                 yes = Answer("it names the vaccine that each person had", {"product": name})
