@@ -14,6 +14,16 @@ from playwright.sync_api import sync_playwright
 
 from vecross.publish.build import build
 
+UNUSED_FEATURES = [
+    # Every new window would spend a second on the menus of an address bar that nobody sees.
+    "WebUIOmniboxPopup",
+    "WebUIOmniboxAimPopup",
+    # This list replaces Playwright's own, of which these matter on a local site.
+    "AvoidUnnecessaryBeforeUnloadCheckSync",
+    "DestroyProfileOnBrowserClose",
+    "PaintHolding",
+]
+
 
 @pytest.fixture(scope="session")
 def built_book(tmp_path_factory):
@@ -85,5 +95,6 @@ def chromium():
 def browser(chromium):
     """It can reach no other host."""
     local = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    light = ["--disable-gpu", f"--disable-features={','.join(UNUSED_FEATURES)}"]
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=[*local, "--disable-gpu"])
+        yield playwright.chromium.launch(executable_path=chromium, args=local + light)

@@ -118,9 +118,9 @@ class Form:
         self.alert = page.get_by_role("alert")
 
     def settle(self):
-        expect(self.status).not_to_have_text(
-            re.compile("…|Loading|JavaScript"), timeout=self.patience
-        )
+        # `expect` would look less and less often, and so wait longer than the page takes.
+        idle = "() => !/…|Loading|JavaScript/.test(document.querySelector('#status').textContent)"
+        self.page.wait_for_function(idle, polling=20, timeout=self.patience)
         # The queue of steps may also hold one that has not yet begun.
         self.page.evaluate(
             "(ms) => new Promise((done, fail) => { queue.then(done); setTimeout(fail, ms); })",
