@@ -83,6 +83,7 @@ def test_a_fault_in_the_cluster_is_named(fault, words, tmp_path, monkeypatch, ca
         if fault == "no workers":
             monkeypatch.setattr("vecross.study.workers.PATIENCE", 0.5)
         else:
+            monkeypatch.setattr("vecross.study.workers.CONNECTING", 2)
             threading.Timer(2, lambda: local.sync(local.scheduler.close)).start()
         assert main(command(tmp_path, 60, "--scheduler", local.scheduler_address)) == 2
     assert words in capsys.readouterr().err

@@ -17,6 +17,7 @@ from vecross.base.resources import PACKAGE
 In = TypeVar("In")
 Out = TypeVar("Out")
 
+CONNECTING = 10.0  # how many seconds a scheduler has to answer
 PATIENCE = 60.0  # how many seconds a cluster may be without a worker
 
 
@@ -75,7 +76,7 @@ def _on_cluster(work: Callable[[In], Out], inputs: Sequence[In], address: str) -
     try:
         from distributed import Client
 
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=CONNECTING, set_as_default=False)
     except ImportError:
         raise InputError("a scheduler needs Dask: install vecross with its `dask` extra") from None
     except (OSError, ValueError) as error:
