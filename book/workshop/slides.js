@@ -30,8 +30,20 @@ function runDeck() {
   let notes;
   const current = () => Math.round(scrollY / innerHeight);
   const tellNotes = () => notes?.postMessage({ deck: location.pathname, slide: current() }, "*");
-  const go = (index) => slides[index]?.scrollIntoView();
   const move = (step) => go(current() + step);
+
+  // The address holds the slide's number, as a browser may lose its place in a reload or a resize.
+  function notePlace() {
+    const hash = `#${current() + 1}`;
+    if (hash !== location.hash) history.replaceState(null, "", hash);
+    tellNotes();
+  }
+
+  function go(index) {
+    if (!slides[index]) return;
+    slides[index].scrollIntoView();
+    notePlace(); // The scroll event comes a frame later, which a reload can forestall.
+  }
 
   listenForNumber(go);
   addEventListener("keydown", (event) => {
@@ -51,17 +63,12 @@ function runDeck() {
     go(data.index);
     tellNotes();
   });
-  // The address holds the slide's number, as a browser may lose its place in a reload or a resize.
   const keepPlace = () => go(location.hash.slice(1) - 1);
   history.scrollRestoration = "manual";
   keepPlace();
   addEventListener("resize", keepPlace);
   addEventListener("hashchange", keepPlace);
-  addEventListener("scroll", () => {
-    const hash = `#${current() + 1}`;
-    if (hash !== location.hash) history.replaceState(null, "", hash);
-    tellNotes();
-  });
+  addEventListener("scroll", notePlace);
   addEventListener("load", fitText);
   addEventListener("resize", fitText);
 }
