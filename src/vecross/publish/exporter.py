@@ -29,7 +29,7 @@ class ResultsExporter(Exporter):
 
     def from_notebook_node(self, nb: NotebookNode, resources: Any = None, **kw: Any) -> Any:
         nb, resources = super().from_notebook_node(nb, resources, **kw)
-        return page(nb), {**resources, "output_extension": ".html"}
+        return page(nb), resources
 
 
 def page(notebook: NotebookNode) -> str:
@@ -38,21 +38,17 @@ def page(notebook: NotebookNode) -> str:
         raise InputError("no cell is tagged 'result'. Export a run of one of the paper's notebooks")
     if any(c.execution_count is None or any("ename" in o for o in c.outputs) for c in shown):
         raise InputError("this notebook has not been run to its summary, so it has no results")
-    body, heading = "", ""
+    titles, body, heading = [], "", ""
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
+            titles += re.findall(r"(?m)^# (.*)", cell.source)
             for name in re.findall(r"(?m)^## (.*)", cell.source):
                 heading = f"<h2>{escape(name)}</h2>\n"
         elif "result" in tags(cell) and (outputs := "".join(map(_output, cell.outputs))):
             body, heading = body + heading + outputs, ""
     template = Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"))
-    title = re.findall(r"(?m)^# (.*)", _prose(notebook))[0]
     today = datetime.date.today()
-    return template.substitute(title=escape(title), version=__version__, today=today, body=body)
-
-
-def _prose(notebook: NotebookNode) -> str:
-    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    return template.substitute(title=escape(titles[0]), version=__version__, today=today, body=body)
 
 
 def _output(output: NotebookNode) -> str:

@@ -183,9 +183,6 @@ class CountTable(Trial):
     def censor(self, **when: Any) -> NoReturn:
         _refuse("An interim look (--look, --look-cases)")
 
-    def unblinded(self) -> NoReturn:
-        _refuse("open_label (--open-label)")
-
     def _headline(self) -> str:
         span = f"{self.label(self.risk.start.min())} to {self.label(self.risk.stop.max())}"
         unit = f" {self.unit}" if self.unit and not self.origin else ""
