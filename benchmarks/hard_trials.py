@@ -209,6 +209,16 @@ UNLIKE = {
     "A riskier site crosses first": Trial(parts=EARLY_SITE, columns="site"),
     "The same, with visits but no sites": Trial(parts=EARLY_SITE),
     "The same, with neither sites nor visits": Trial(parts=EARLY_SITE, columns=""),
+    "At each site, those at higher risk cross first": Trial(
+        parts=(
+            Part(0.25, risk=4, crossover=0.5),
+            Part(0.25, risk=1.4, crossover=0.5),
+            Part(0.25, risk=1, crossover=1.25),
+            Part(0.25, risk=0.35, crossover=1.25),
+        ),
+        columns="site",
+        saved=lambda table: table.assign(site=table.site % 2),
+    ),
     "30% at three times the risk cross first": Trial(
         parts=(Part(0.3, risk=3, crossover=0.5), Part(0.7))
     ),

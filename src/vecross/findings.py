@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from vecross.analysis.fitting import fit
-from vecross.analysis.preparing import TrialOrData
+from vecross.analysis.preparing import TrialOrData, as_trial
 from vecross.analysis.ranking import fit_each, rank
 from vecross.analysis.result import Fit
 from vecross.base import checks
@@ -192,9 +192,7 @@ def analyse(
         settings |= {name: getattr(given, name) for name in given.chosen()}
     settings |= dict.fromkeys(extras - {"periods"}, True)
 
-    if isinstance(file, Trial) and reading:
-        raise InputError(f"the trial has been read already, so {', '.join(reading)} cannot apply")
-    trial = file if isinstance(file, Trial) else read_provisionally(file, **reading)
+    trial = as_trial(file, dict(reading))
     if isinstance(file, Trial):
         settings |= trial.source.options
     with warnings.catch_warnings(record=True, action="ignore") as caught:

@@ -1,5 +1,7 @@
 """With no options, like is compared with like. The trials come from a simulator of their own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,9 +75,35 @@ def test_the_visits_are_found_under_their_usual_names(name):
     assert renamed.added_strata == fit.added_strata != () and renamed.loglik == fit.loglik
 
 
-def test_crossover_in_order_of_risk_is_asked_about_if_nothing_in_the_file_can_mend_it():
-    table = simulate("The same, with neither sites nor visits")
-    with pytest.raises(vecross.QuestionError, match="crossed over early and late differ"):
-        vecross.fit(table)
-    assert vecross.fit(table, pooled=True).added_strata == ()
+EARLY = TRIALS["The same, with neither sites nor visits"]
+
+
+@pytest.mark.parametrize(
+    ("trial", "options"),
+    [
+        (EARLY, {}),
+        (EARLY, {"by": "half"}),
+        (EARLY, {"relative": True}),
+        (replace(EARLY, tests=0.25, columns="crossover"), {}),
+        (replace(TRIALS["At each site, those at higher risk cross first"], n=6000), {}),
+    ],
+)
+def test_crossover_in_order_of_risk_is_asked_about_if_no_strata_allow_for_it(trial, options):
+    table = trial.simulate(np.random.default_rng(5)).assign(half=lambda table: table.id % 2)
+    with pytest.raises(vecross.QuestionError, match="crossed over early and late differ") as asked:
+        vecross.fit(table, **options)
+    (answer,) = asked.value.questions[0].answers
+    fit = vecross.fit(table, **options, **answer.options)
+    assert ("site" in fit.added_strata) == ("site" in table)
+
+
+def test_the_order_is_not_asked_about_if_it_is_chance_or_strata_allow_for_it():
     assert vecross.fit(simulate("The same, with visits over nine months")).added_strata == ()
+    table = simulate("A riskier site crosses first")
+    named = curve(table.rename(columns={"site": "priority"}), strata="priority")
+    assert_allclose(named, curve(table), atol=1e-7)
+
+
+def test_an_answer_about_the_file_is_not_given_to_a_trial_that_has_been_read():
+    with pytest.raises(vecross.InputError, match="give assume to read_trial"):
+        vecross.fit(vecross.read_trial(vecross.example("toy")), assume="any-order")

@@ -28,9 +28,12 @@ TrialOrData = Trial | pd.DataFrame | str | PathLike[str]
 
 def as_trial(source: TrialOrData, options: dict[str, Any]) -> Trial:
     """The trial. If it must be read, the options that say how are taken out of `options`."""
-    if isinstance(source, Trial):
-        return source
-    return read_provisionally(source, **ReadOptions.take_from(options))
+    reading = ReadOptions.take_from(options)
+    if not isinstance(source, Trial):
+        return read_provisionally(source, **reading)
+    if reading:
+        raise InputError(f"the trial is already read, so give {', '.join(reading)} to read_trial")
+    return source
 
 
 def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Regression:
@@ -54,7 +57,7 @@ def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Re
         for method in methods:
             trial = method.prepare(trial)
         if clusters or stratify:
-            plain, residuals = _pooled_fit(trial, options, has_methods=bool(methods))
+            plain, residuals = _plain_fit(trial, options, methods, {})
         if clusters and residuals:
             asked += questions.about_clusters(trial, clusters, residuals)
     except InputError:  # which the answers may mend
@@ -63,16 +66,20 @@ def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Re
 
     added = {}
     if stratify and residuals:
-        from vecross.model.like_with_like import ORDER_OF_CROSSOVER, groupings
+        from vecross.model import like_with_like
 
         # Strata that start at the visit are an open-label analysis of a finer kind.
-        candidates = list(groupings(trial, visits=not any(refusals(methods, ["open_label"]))))
+        visits = trial.follow.has_visits and not any(refusals(methods, ["open_label"]))
+        candidates = like_with_like.groupings(trial, visits)
         added = {each.name: each.labels for each in candidates if residuals.differ(each)}
-        unseen = not (added or methods or trial.follow.has_visits)
-        if unseen and residuals.follow_order_of_crossover(trial):
-            asked.append(ORDER_OF_CROSSOVER)
+        # Such strata allow for the order of crossover, and so do weights that model it.
+        order = None if visits or options.weight_for else like_with_like.order_of_crossover(trial)
+        if added and order is not None:  # These strata may or may not explain it.
+            plain, residuals = _plain_fit(trial, options, methods, added)
+        if residuals and order is not None and residuals.trend_test(order) < 0.01:
+            asked.append(like_with_like.ORDER_OF_CROSSOVER)
     ask(asked)
-    if plain and not methods and not added:
+    if plain and not methods and plain.added == tuple(added):
         return plain
     del plain, residuals  # which are as large as the trial
     return Regression(trial, options, methods, added)
@@ -122,14 +129,14 @@ def first_cases(trial: Trial, given: FitOptions) -> Trial:
     return trial.pause(first, first + np.inf, "after a first case")
 
 
-def _pooled_fit(
-    trial: Trial, options: FitOptions, has_methods: bool
+def _plain_fit(
+    trial: Trial, options: FitOptions, methods: Sequence[Method], added: dict[str, pd.Series]
 ) -> tuple[Regression | None, "Residuals | None"]:
-    """A fit that compares everyone. Its curve is made of steps, so that no misfit is to blame."""
+    """A fit without the methods. Its curve is made of steps, so that no misfit is to blame."""
     from vecross.model.like_with_like import Residuals
 
     dating: list[Method] = []
-    if has_methods:
+    if methods:
         kept = ("covariates", "strata", "by", "open_label")
         options = FitOptions(**{name: getattr(options, name) for name in kept})
     if trial.follow.left is not None:
@@ -137,6 +144,6 @@ def _pooled_fit(
 
         dating = [Dated(options)]
     with suppress(FitError):  # if it matters, the fit that was asked for says why
-        plain = Regression(trial, options, dating)
+        plain = Regression(trial, options, dating, added)
         return plain, Residuals(plain.cox.fit(plain.cox.curve(Shape("free"))), plain.cox.row_time)
     return None, None

@@ -24,8 +24,8 @@ _PERIODS = 4  # of calendar time, with equal numbers of cases
 ORDER_OF_CROSSOVER = Question(
     "order",
     "Those who crossed over early and late differ in risk, which would pass for a change in "
-    "efficacy. To allow for it, add and name a column of sites, or of visits in both arms.",
-    (Answer("the order of crossover was unrelated to risk", {"pooled": True}),),
+    "efficacy. To allow for it, make strata of what set the order, or give both arms' visits.",
+    (Answer("the order of crossover was unrelated to risk", {"assume": "any-order"}),),
 )
 
 
@@ -48,10 +48,22 @@ def groupings(trial: Trial, visits: bool) -> Iterator[Grouping]:
     quarter = _bands(follow.entry[first], 4).searchsorted(follow.entry).astype(np.int8)[row]
     yield Grouping(ENROLMENT, pd.Series(1 + quarter), quarter)
     after = trial.counted.after_visit
-    if visits and follow.has_visits and after.any():
+    if visits and after.any():
         made = follow.visit[first & np.isfinite(follow.visit)]
         sixth = _bands(made, 6).searchsorted(follow.visit).astype(np.int8)[row]
         yield Grouping(VISIT, pd.Series((1 + sixth) * after), after)
+
+
+def order_of_crossover(trial: Trial) -> Floats | None:
+    """From each visit on, its standardised date. It is None if the order cannot matter."""
+    follow, after = trial.follow, trial.counted.after_visit
+    dates, term = follow.visit[trial.counted.row][after], np.zeros(len(after))
+    if not dates.size or "any-order" in trial.source.options.get("assume", ()):
+        return None
+    if np.ptp(np.quantile(dates, [0.05, 0.95])) <= (follow.stop - follow.entry).max() / 10:
+        return None
+    term[after] = (dates - dates.mean()) / dates.std()
+    return term
 
 
 def _bands(times: Floats, number: int) -> Floats:
@@ -85,19 +97,9 @@ class Residuals:
             return True
         if grouping.trend is None:
             return _table_test(observed.sum(1)[:, None], expected.sum(1)[:, None]) < THRESHOLD
-        return self._trend_test(grouping.trend) < THRESHOLD
+        return self.trend_test(grouping.trend) < THRESHOLD
 
-    def follow_order_of_crossover(self, trial: Trial) -> bool:
-        """Whether risk goes with the date of the placebo arm's doses, if those are spread out."""
-        follow, after = trial.follow, trial.counted.after_visit
-        dates, term = follow.visit[trial.counted.row][after], np.zeros(len(after))
-        length = (follow.stop - follow.entry).max()
-        if not dates.size or np.ptp(np.quantile(dates, [0.05, 0.95])) <= length / 10:
-            return False
-        term[after] = (dates - dates.mean()) / dates.std()
-        return self._trend_test(term) < 2 * THRESHOLD
-
-    def _trend_test(self, term: np.ndarray) -> float:
+    def trend_test(self, term: np.ndarray) -> float:
         """The p-value of the score test for one more covariate, with the curve estimated."""
         old, penalty = self.pooled.likelihood, self.pooled.penalty
         assert penalty is not None

@@ -41,6 +41,8 @@ class Dated(Method):
 
     The days are spread evenly over the gaps between the tests. At the positive tests, or at the
     midpoints, the cases of those who enrolled together would bunch, and pass for a higher risk.
+    Gaps as long as a year still distort it enough to draw a needless question about the order of
+    crossover, in up to a fifth of the trials whose crossover takes most of that year.
     """
 
     def arrange(self, sample: Sample, rows: Rows) -> Rows:
