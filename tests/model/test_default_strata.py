@@ -84,6 +84,7 @@ EARLY = TRIALS["The same, with neither sites nor visits"]
         (EARLY, {}),
         (EARLY, {"by": "half"}),
         (EARLY, {"relative": True}),
+        (EARLY, {"weight_for": "entry", "weight_by": "half"}),
         (replace(EARLY, tests=0.25, columns="crossover"), {}),
         (replace(TRIALS["At each site, those at higher risk cross first"], n=6000), {}),
     ],

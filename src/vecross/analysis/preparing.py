@@ -72,8 +72,8 @@ def prepare(trial: Trial, given: FitOptions, first: Sequence[Method] = ()) -> Re
         visits = trial.follow.has_visits and not any(refusals(methods, ["open_label"]))
         candidates = like_with_like.groupings(trial, visits)
         added = {each.name: each.labels for each in candidates if residuals.differ(each)}
-        # Such strata allow for the order of crossover, and so do weights that model it.
-        order = None if visits or options.weight_for else like_with_like.order_of_crossover(trial)
+        # Where there can be no such strata, the order of crossover is tested instead.
+        order = None if visits else like_with_like.order_of_crossover(trial)
         if added and order is not None:  # These strata may or may not explain it.
             plain, residuals = _plain_fit(trial, options, methods, added)
         if residuals and order is not None and residuals.trend_test(order) < 0.01:

@@ -38,7 +38,7 @@ class Grouping(NamedTuple):
 
 
 def groupings(trial: Trial, visits: bool) -> Iterator[Grouping]:
-    """The sites, the quarters of the entry dates and, from each visit on, the sixths of those."""
+    """The sites, the quarters of the entry dates and, with `visits`, the sixths of their dates."""
     follow, row = trial.follow, trial.counted.row
     if follow.site is not None:
         share = pd.Series(follow.vaccine_arm).groupby(follow.site.codes).transform("mean")
@@ -55,7 +55,10 @@ def groupings(trial: Trial, visits: bool) -> Iterator[Grouping]:
 
 
 def order_of_crossover(trial: Trial) -> Floats | None:
-    """From each visit on, its standardised date. It is None if the order cannot matter."""
+    """A covariate: the standardised date of each crossover visit, from that visit on.
+
+    It is None if the visits are close together, or if the user has answered the question.
+    """
     follow, after = trial.follow, trial.counted.after_visit
     dates, term = follow.visit[trial.counted.row][after], np.zeros(len(after))
     if not dates.size or "any-order" in trial.source.options.get("assume", ()):
