@@ -13,6 +13,7 @@ from vecross.base.options import PER_YEAR
 from vecross.paper.scenarios import EXAMPLES
 from vecross.simulate import plan_file
 from vecross.simulate.design import MAX_PARTICIPANTS, Design, Efficacy
+from vecross.simulate.plan_file import TRIGGERS
 
 # The single values that a reader may give, and their limits.
 LIMITS = {
@@ -24,7 +25,6 @@ LIMITS = {
     "crossover_time": (0, np.inf),
     "crossover_cases": (2, MAX_PARTICIPANTS),
 }
-_TRIGGERS = ("crossover_time", "crossover_cases")
 _RATES = ("hazard", "dropout", "high_risk_dropout")
 _OF_CROSSOVER = ("crossover_duration", "crossover_order", "uptake", "blackout")
 _TIMES = ("hazard_period", "enrolment", "follow_up", "lag", "blackout", "exposure_delay")
@@ -57,7 +57,7 @@ def _read(design: plan_file.Source, name: str | None) -> dict[str, Any]:
     if isinstance(design, Mapping):
         papers = {key: vars(EXAMPLES["waning"])[key] for key in ("n", "efficacy", "hazard")}
         whole = Design.from_plan({"trial": papers | dict(design)})
-        keys = [*design, *(_TRIGGERS if design.keys() & _TRIGGERS else ())]
+        keys = [*design, *(TRIGGERS if design.keys() & TRIGGERS else ())]
         return {key: vars(whole)[key] for key in keys}
     with plan_file.opened(design) as plan:
         designs = plan_file.designs(plan, Design)
@@ -65,7 +65,7 @@ def _read(design: plan_file.Source, name: str | None) -> dict[str, Any]:
         chosen = designs[checks.choice("design_name", name or only, tuple(designs))]
     per_year = PER_YEAR[plan.get("unit", "years")]
     fields = {key: _in_years(key, value, per_year) for key, value in vars(chosen).items()}
-    return {key: value for key, value in fields.items() if key in _TRIGGERS or _is_set(key, value)}
+    return {key: value for key, value in fields.items() if key in TRIGGERS or _is_set(key, value)}
 
 
 def _is_set(key: str, value: Any) -> bool:
@@ -86,13 +86,13 @@ def used_by(design: Design) -> set[str]:
     """The values for which one of the paper's designs has a place."""
     curve = {"initial_ve", "trend"} if design.efficacy.trend else {"constant_ve"}
     # The uniform design's crossover starts at time zero, and stays there.
-    sizes = {name for name in ("n", *_TRIGGERS) if getattr(design, name)}
+    sizes = {name for name in ("n", *TRIGGERS) if getattr(design, name)}
     return {"design", "hazard_scale", *curve, *sizes}
 
 
 def changed(papers: Design, setting: dict[str, Any]) -> Design:
     """One of the paper's designs, with a reader's `design` and then their single values."""
-    own = {key: value for key, value in setting["design"].items() if key not in _TRIGGERS}
+    own = {key: value for key, value in setting["design"].items() if key not in TRIGGERS}
     own |= {"n": setting.get("n", own.get("n", papers.n)), **_trigger(papers, setting)}
     design = replace(papers, **own)
     if papers.crossover_time == 0:  # spread over the whole of follow-up
@@ -115,10 +115,10 @@ def _trigger(papers: Design, setting: dict[str, Any]) -> dict[str, Any]:
     """A trigger in the reader's `design` takes the place of both of the paper's."""
     if not (papers.crossover_time or papers.crossover_cases):
         return {}
-    single = {key: setting[key] for key in _TRIGGERS if key in setting}
+    single = {key: setting[key] for key in TRIGGERS if key in setting}
     if same_kind := {key: single[key] for key in single.keys() & used_by(papers)}:
         return same_kind
-    of_design = {key: value for key, value in setting["design"].items() if key in _TRIGGERS}
+    of_design = {key: value for key, value in setting["design"].items() if key in TRIGGERS}
     return dict.fromkeys(of_design) | single if single and of_design else of_design
 
 

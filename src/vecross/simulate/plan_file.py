@@ -23,7 +23,7 @@ Source = str | PathLike[str] | Table
 _MAX_DESIGNS = 100
 _NAME = re.compile(r"(?=.*\S)[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,100}")  # no control characters
 _DURATIONS = ("hazard_period", "enrolment", "follow_up", "crossover_duration")
-_TRIGGERS = ("crossover_time", "crossover_cases")
+TRIGGERS = ("crossover_time", "crossover_cases")
 # The places in a plan, as a message names them, and the keys of all but a design.
 _TOP, _TRIAL = "at the top of the file, before any [heading]", "under [trial] or a design"
 _ANALYSIS, _CURVE = "under [analysis]", "inside efficacy, as in efficacy = { ve = 0.8, trend = 1 }"
@@ -134,8 +134,8 @@ def _table(value: Any, place: str, keys: Mapping[str, list[str]]) -> Table:
 def _settings(table: Any, keys: Mapping[str, list[str]]) -> dict[str, Any]:
     """One table's settings as `Design` takes them. Either trigger cancels an inherited one."""
     settings = dict(_table(table, _TRIAL, keys))
-    if not settings.keys().isdisjoint(_TRIGGERS):
-        for key in _TRIGGERS:
+    if not settings.keys().isdisjoint(TRIGGERS):
+        for key in TRIGGERS:
             if isinstance(value := settings.get(key, "never"), str):
                 if value != "never":
                     raise InputError(f'{key} must be a number or "never", not {value!r}')

@@ -76,7 +76,7 @@ class CountTable(Trial):
         """
         from scipy.special import betaincinv
 
-        tail = (1 - checks.number("level", level, 0, 1, strict=True)) / 2
+        tail = (1 - checks.level(level)) / 2
         start, stop, dose = self.follow.start, self.follow.stop, self.follow.dose
         table = self.rows[["arm", "start", "stop", "cases", "person_time"]].copy()
         table["vaccinated"] = np.where(dose < stop, dose, np.nan)
